@@ -1,0 +1,1 @@
+"""What a measured curve says about the vessel, with no model fitted."""

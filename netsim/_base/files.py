@@ -1,0 +1,110 @@
+"""The one place where files are read, decoded and written."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+from .errors import InputError, Place, suggest
+
+PathLike: TypeAlias = "str | os.PathLike[str]"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    place = Place(os.fspath(path))
+    try:
+        with open(path, "rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            # A pipe reports no size, so the read is capped as well.
+            content = b"" if size > limit else stream.read(size or limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"there is no such file. {_neighbour(Path(path))}", place) from None
+    except (OSError, ValueError) as error:
+        reason = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", error)
+        raise InputError(f"cannot be read: {reason}.", place) from None
+    if max(size, len(content)) > limit:
+        raise InputError(f"the file is over the limit of {limit // 10**6} MB. Split or thin it.", place)
+    return content
+
+
+def _neighbour(path: Path) -> str:
+    try:
+        hint = suggest(path.name, os.listdir(path.parent))
+    except OSError:
+        hint = ""
+    return hint if hint.startswith("Did") else "Check the name and the folder."
+
+
+def decode(content: bytes) -> str:
+    """Text in any common encoding, with every line end turned into a line feed."""
+    try:
+        text = content.decode(_marked_encoding(content))
+    except UnicodeDecodeError:
+        encoding = _marked_encoding(content)
+        text = content.decode(_code_page(content) if encoding == "utf-8" else encoding, "replace")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def _marked_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    lines = [line for line in content[:200_000].splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:50])
+    # Western text has accents and signs one or two at a time; other scripts have them in runs.
+    if not any(min(sample[i : i + 3]) > 127 for i in range(min(len(sample), 5000) - 2)):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def check_writable(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    target, place = Path(path), Place(os.fspath(path))
+    if not os.path.isdir(target.parent):
+        raise InputError(f"the folder {target.parent} does not exist. Create it first.", place)
+    if os.path.exists(target) and any(os.path.exists(item) and target.samefile(item) for item in inputs):
+        raise InputError("this is an input file, and would be overwritten. Choose another name.", place)
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Write beside the target and then rename, so that a failure leaves the old file whole."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".netsim-{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "xb") as stream:
+            stream.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        advice = "Close it if another program has it open, or choose another name."
+        raise InputError(f"cannot be written: {error.strerror}. {advice}", Place(os.fspath(path))) from None
+    finally:
+        if os.path.exists(draft):
+            draft.unlink()

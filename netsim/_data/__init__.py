@@ -1,0 +1,1 @@
+"""From logger files to tracer runs."""

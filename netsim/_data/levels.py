@@ -1,0 +1,106 @@
+"""The noise, levels and shape of a record."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+
+_FEWEST = 20
+
+
+def white_noise(signal: Array) -> float:
+    """From high differences, in which a smooth curve cancels. Too few points have no measurable noise."""
+    if len(signal) < _FEWEST:
+        return 0.0
+    differences = np.sort(abs(np.diff(signal, 4))) / math.sqrt(70)
+    # The largest fifth is dropped, for it holds the peaks; 0.66 is what that leaves of normal noise.
+    return float(np.sqrt(np.mean(differences[: int(0.8 * len(differences))] ** 2)) / 0.66)
+
+
+def noise(signal: Array) -> float:
+    """The scatter of one reading. Slow wander, which differences miss, shows in the quiet end of a record."""
+    white, tail = white_noise(signal), signal[-len(signal) // 4 :]
+    if len(tail) < _FEWEST:
+        return white
+    x = np.linspace(-1, 1, len(tail))
+    wander = float(np.std(tail - np.polyval(np.polyfit(x, tail, 2), x)))
+    return max(white, min(wander, 6 * white))
+
+
+def smoothed(signal: Array, width: int) -> Array:
+    """A centred moving mean, which narrows at the ends."""
+    index, totals = np.arange(len(signal)), np.append(0.0, np.cumsum(signal - signal[-1]))
+    low, high = np.maximum(index - width // 2, 0), np.minimum(index + width // 2 + 1, len(signal))
+    means: Array = (totals[high] - totals[low]) / (high - low) + signal[-1]
+    return means
+
+
+class Ending(NamedTuple):
+    """The last level, its change over the last tenth of the record, and the error of each."""
+
+    level: float
+    change: float
+    level_error: float
+    change_error: float
+
+
+def ending(time: Array, signal: Array) -> Ending:
+    count = max(2, int(np.sum(time >= time[-1] - 0.1 * (time[-1] - time[0]))))
+    x, y = (time[-count:] - time[-1]) / (0.1 * (time[-1] - time[0])), signal[-count:]
+    white, total = white_noise(signal), noise(signal)
+    error = math.sqrt(white**2 / count + total**2 - white**2)
+    if not np.ptp(x):
+        return Ending(float(y.mean()), 0.0, error, error)
+    slope, last = np.polyfit(x, y, 1)
+    change_error = 3.5 * error / max(np.ptp(x), 1.0)
+    if abs(slope) > 3 * change_error:
+        return Ending(
+            float(y[-1] if 3 * total < abs(slope) / count else last), float(slope), 2 * error, change_error
+        )
+    return Ending(float(y.mean()), float(slope), error, change_error)
+
+
+def flat_opening(signal: Array, scatter: float) -> float | None:
+    """The level on which a record opens, if it stays there for a while before it moves."""
+    steady = smoothed(signal, 5) if scatter > 1e-4 * np.ptp(signal) else signal
+    band, away = max(2.5 * scatter, 0.002 * np.ptp(signal)), abs(steady - np.median(signal[:3]))
+    leaves, gone = (int(np.argmax(np.append(away > limit, True))) for limit in (band, 3 * band))
+    # A curve that moves from its first point takes twice as long again to go three times as far.
+    if leaves < 3 or gone > 2 * leaves:
+        return None
+    opening = signal[: max(3, leaves // 2 if band == 2.5 * scatter else min(leaves // 2, 5))]
+    level = float(np.median(opening))
+    return level if abs(level) > 3 * np.std(opening) else 0.0
+
+
+def falls_towards(time: Array, signal: Array) -> float:
+    """The final level of a decay, found from three stretches of its tail if it has not yet arrived."""
+    end = ending(time, signal)
+    if abs(end.change) <= max(3 * end.change_error, 1e-5 * np.ptp(signal)):
+        return end.level
+    grid = np.linspace((time[0] + time[-1]) / 2, time[-1], 600)
+    a, b, c = np.interp(grid, time, signal).reshape(3, -1).mean(axis=1)
+    ratio = (b - c) / (a - b) if a != b else 1.0
+    if not 0 < ratio < 0.9:
+        return 0.0
+    remaining = (b - c) * ratio / (1 - ratio)
+    doubt = 3 * end.level_error / (1 - ratio) ** 2 + 0.5 * abs(remaining)
+    return float(c - remaining) if abs(c - remaining) > doubt else 0.0
+
+
+def tell_input(time: Array, signal: Array, before: float | None) -> tuple[str, str | None]:
+    """pulse, step or washout, and the kind that it could also be."""
+    scatter = noise(signal)
+    steady = smoothed(signal, 1 + 2 * (len(signal) // 200)) if scatter > 0.01 * np.ptp(signal) else signal
+    first = float(steady[0]) if before is None else before
+    top, bottom, last = max(steady.max(), first), min(steady.min(), first), ending(time, signal).level
+    height = top - bottom
+    if top - first <= max(0.03 * height, 5 * scatter) and top - last > 0.5 * height:
+        return "washout", "pulse" if before is None and flat_opening(signal, scatter) is None else None
+    if top - last <= max(0.1 * height, 4 * scatter) and last - first > 0.5 * height:
+        return "step", None
+    return "pulse", "step" if last - bottom > 0.6 * height and first < last else None

@@ -1,0 +1,116 @@
+"""Delimited text as rows of cells, with the delimiter told from the content."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from .._base.errors import InputError, Place
+from .clock import read_stamp
+from .numerals import is_missing, is_number
+
+Row: TypeAlias = tuple[int, list[str]]
+SPACES = " "
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s(?:[(\[][^)\]]{0,30}[)\]]|[AaPp]\.?[Mm]\b\.?))?)')
+_SAMPLE = 400
+
+
+class Grid(NamedTuple):
+    """`rows` come with their line numbers. `sample` is spread over the file, for guessing formats.
+
+    `delimiter` is None for a workbook, whose numbers are already numbers.
+    """
+
+    rows: Iterator[Row]
+    sample: list[list[str]]
+    delimiter: str | None
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or read_stamp(cell) is not None
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Without a second copy of the whole text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + (1 << 20)) + 1 or len(text)
+        yield from text[start:end].removesuffix("\n").split("\n")
+        start = end
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    lines = iter(lines)
+    number = 0
+    for line in lines:
+        number += 1
+        if delimiter == SPACES:
+            plain = line.isascii() and not any(sign in line for sign in '"([Mm')
+            yield number, line.split() if plain else _words(line)
+        elif '"' not in line:
+            yield number, line.split(delimiter)
+        else:
+            # A header cell may hold a line break, but a stray quote must not swallow the rows after it.
+            first = number
+            if line.count('"') % 2 and number < 50:
+                following = next(lines, "")
+                if following.count('"') % 2:
+                    line, number = f"{line} {following}", number + 1
+                else:
+                    yield first, _quoted(line, delimiter)
+                    line, first, number = following, number + 1, number + 1
+            yield first, _quoted(line, delimiter)
+
+
+def _words(line: str) -> list[str]:
+    spaced = re.split(r"\s{2,}|\t", line.strip())
+    if len(spaced) > 1 and not any(is_number(word) for word in line.split()[:1]) and ":" not in line:
+        return spaced
+    return [quoted or word for quoted, word in _WORD.findall(line)]
+
+
+def _quoted(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        # Some exports wrap a whole line in one pair of quotes.
+        return next(csv.reader(cells, delimiter=delimiter), []) if len(cells) == 1 else cells
+    except csv.Error:
+        return [line]
+
+
+def _sample(text: str) -> list[str]:
+    lines = list(itertools.islice(_lines(text), _SAMPLE))
+    start = sum(map(len, lines)) + len(lines)
+    for spot in range(start, len(text), max(1, (len(text) - start) // 40)):
+        if spot >= start:
+            piece = text[spot : spot + 600].split("\n")
+            lines += piece[1:-1]
+            start = spot + 600 - len(piece[-1]) - 1
+    return lines
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    """How much of the text falls into values, in rows that have at least two."""
+    score = 0.0
+    for _, cells in _split(lines, delimiter):
+        filled = [cell for cell in cells[:40] if not is_missing(cell)]
+        values = [cell for cell in filled if is_value(cell)]
+        if len(values) > 1:
+            score += round(sum(map(len, values)) / sum(map(len, filled)), 6)
+    return score
+
+
+def text_grid(text: str, file: str) -> Grid:
+    if "\0" in text[:100_000]:
+        raise InputError("this is neither text nor a workbook. Export it as CSV.", Place(file))
+    if re.match(r"\s*<(\?xml|html|!doctype|table)", text[:200], re.IGNORECASE):
+        raise InputError(
+            "this is a web page or XML. Open it in a spreadsheet and save it as CSV.", Place(file)
+        )
+    lines = _sample(text)
+    trial = lines[:30] + lines[30 :: 1 + len(lines) // 60]
+    delimiter = max(("\t", ";", ",", "|", SPACES), key=lambda sign: _score(trial, sign))
+    return Grid(_split(_lines(text), delimiter), [cells for _, cells in _split(lines, delimiter)], delimiter)

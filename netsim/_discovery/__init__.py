@@ -1,0 +1,1 @@
+"""The search for a network that explains a curve."""

@@ -1,0 +1,189 @@
+"""The search itself: fit the seeds, then grow and prune the most promising network, round after round.
+
+A round's jobs are settled before any of them runs, and each has its own seed, so the outcome does
+not depend on how many run at once.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.errors import NetsimError
+from .._data import levels
+from .._data.vessel import Vessel
+from .._inference.curves import CurveProblem, Record
+from .._inference.descent import costs
+from .._inference.result import criteria
+from .._inference.search import Minimum, explore, is_rough, polish, shake
+from .._inference.templates import model_from_text
+from .._inference.uncertainty import effective_points, lag_one
+from .._inference.workers import Workers
+from . import moves
+from .moves import Hints
+from .parts import Part, key, tidy
+from .writing import Writer
+
+_MOST_ROUNDS = 12
+
+
+class Tried(NamedTuple):
+    """`leftover` is how far the smoothed residuals stand above white noise, and `missed_at` where most."""
+
+    network: Part
+    cost: float
+    unknowns: int
+    worth: float
+    leftover: float
+    missed_at: float
+
+
+class Job(NamedTuple):
+    """Trees of one shape, as warm starts. A fit is finished exactly only if it may beat `to_beat`."""
+
+    starts: list[Part]
+    records: Sequence[Record]
+    vessel: Vessel
+    seed: int
+    to_beat: float
+
+
+def attempt(job: Job) -> Tried:
+    writer = Writer(job.starts[0], job.vessel)
+    problem = CurveProblem(model_from_text(writer.text(), "discovered"), job.records)
+    space = problem.space
+    starts = np.array(
+        [[values[name] for name in space.names] for values in map(writer.values_of, job.starts)]
+    )
+    spots, rough = explore(problem, space.coordinates(np.clip(starts, space.low, space.high)), 0.35, job.seed)
+    best = Minimum(spots[0], float(costs(problem.exact(spots[:1]))[0]))
+    if min(rough[0], best.cost) < job.to_beat:
+        best = polish(problem, best.spot, 6, 1e-3)
+        if math.isfinite(best.cost) and best.cost > 1.1 * rough[0] and is_rough(problem, best):
+            best = shake(problem, best, 1)
+    network, unknowns = writer.with_values(space.point(best.spot)), len(space) + problem.linear_count
+    if math.isinf(best.cost):
+        return Tried(network, math.inf, unknowns, 1.0, math.inf, 0.0)
+    residuals, first = problem.exact(best.spot[None])[0], job.records[0].observed
+    width = 1 + 2 * max(1, problem.points // 80)
+    steady = levels.smoothed(residuals, width)
+    missed = (
+        steady[: len(first.time)]
+        if job.records[0].run.input == "pulse"
+        else np.gradient(steady[: len(first.time)])
+    )
+    missed_at = first.time[np.argmax(-missed if job.records[0].run.input == "washout" else missed)]
+    worth = effective_points(problem.points, lag_one(residuals, [slice(None)]))
+    leftover = (
+        width * float(steady @ steady) / (best.cost or 1)
+        if best.cost > 1e-10 * problem.total_squares
+        else 0.0
+    )
+    return Tried(network, best.cost, unknowns, worth, leftover, float(max(missed_at, first.time[1])))
+
+
+class Search:
+    def __init__(
+        self, records: Sequence[Record], vessel: Vessel, hints: Hints, most_units: int, seed: int
+    ) -> None:
+        self._records, self._vessel, self._hints, self._most_units, self._seed = (
+            records,
+            vessel,
+            hints,
+            most_units,
+            seed,
+        )
+        self._points = sum(len(record.observed.time) for record in records)
+        self._total = sum(record.observed.total_squares() for record in records)
+        self.tried: dict[str, Tried] = {}
+        self.first_error: NetsimError | None = None
+        self._known: set[str] = set()
+
+    def score(self, item: Tried, worth: float) -> float:
+        return criteria(item.cost, self._total, self._points, worth, item.unknowns)[1]
+
+    def ranked(self, worth: float | None = None) -> list[Tried]:
+        """As `compare` ranks, unless the record's worth in points is given."""
+        items = [item for item in self.tried.values() if math.isfinite(item.cost)]
+        worth = worth or min(items, key=lambda item: item.cost).worth if items else 1.0
+        return sorted(items, key=lambda item: self.score(item, worth))
+
+    def run(self, workers: Workers, deadline: float) -> bool:
+        """Whether it ended by itself, before the deadline."""
+        grown: set[str] = set()
+        pruned: set[str] = set()
+        pending: list[Part] = list(moves.seeds(self._hints))
+        leader, idle = math.inf, 0
+        for _ in range(_MOST_ROUNDS):
+            if not self._round(pending, workers, deadline):
+                return False
+            # While the fit is poor its residuals are all structure, and would make every part look needless.
+            order = self.ranked(self._points)
+            if not order:
+                break
+            best, score = order[0], self.score(order[0], self._points)
+            idle, leader = (
+                (0, score)
+                if score < leader - max(2, 0.05 * self._points * (best.leftover > 3))
+                else (idle + 1, min(score, leader))
+            )
+            is_explained = best.leftover < 1.25
+            if (
+                (is_explained and key(best.network) in grown & pruned)
+                or idle > 2
+                or (not best.leftover
+                and key(best.network) in pruned)
+            ):
+                break
+            pending = []
+            for item in [item for item in order[:3] + self.ranked()[:1] if key(item.network) not in pruned][
+                :2
+            ]:
+                pruned.add(key(item.network))
+                pending += moves.simpler(item.network)
+            parent = next(
+                (item for item in order if key(item.network) not in grown and self._can_grow(item)), None
+            )
+            grown.add(key(best.network))
+            if parent is not None and best.leftover and (parent is best or not is_explained):
+                grown.add(key(parent.network))
+                pending += moves.larger(parent.network, self._hints, parent.missed_at)
+        return True
+
+    def _can_grow(self, item: Tried) -> bool:
+        return item.network.size < 2 * self._most_units + 2
+
+    def _round(self, networks: Iterable[Part], workers: Workers, deadline: float) -> bool:
+        groups: dict[str, list[Part]] = {}
+        for network in map(tidy, networks):
+            name = key(network)
+            if name not in self._known and network.vessels <= self._most_units:
+                group = groups.setdefault(name, [])
+                if not group or _shape(group[0]) == _shape(network):
+                    group.append(network)
+        self._known |= groups.keys()
+        jobs = []
+        for name, starts in groups.items():
+            rivals = [item.cost for item in self.tried.values() if item.network.size <= starts[0].size]
+            seed = zlib.crc32(f"{self._seed} {name}".encode())
+            jobs.append(Job(starts, self._records, self._vessel, seed, 1.1 * min(rivals, default=math.inf)))
+        results = workers.map(attempt, jobs)
+        with contextlib.closing(results):
+            for name, result in zip(groups, results):
+                if isinstance(result, NetsimError):
+                    self.first_error = self.first_error or result
+                else:
+                    self.tried[name] = result
+                if self.tried and time.monotonic() > deadline:
+                    return False
+        return True
+
+
+def _shape(network: Part) -> list[tuple[str, int]]:
+    return [(part.kind, len(part.values)) for _, part in network.walk()]

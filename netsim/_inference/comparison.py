@@ -1,0 +1,204 @@
+"""Fits ranked against each other, and those that no tracer test can tell apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._network.views import as_sheet
+from .._report.document import Block, Bullets, Chart, Heading, Series, Sheet, Table, Text, figure
+from .._report.result import Result, Writers
+from .result import Fit, criteria
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RankedFit(Fit):
+    """A fit among others. Its `bic` and `aicc` are on the footing that the whole comparison shares."""
+
+    weight: float
+    same_curve_as: tuple[str, ...]
+
+    def _data(self) -> dict[str, Any]:
+        return super()._data() | {
+            "weight": self.weight,
+            "same_curve_as": self.same_curve_as,
+            "spec": self.spec,
+        }
+
+
+def same_curve(one: Fit, other: Fit) -> bool:
+    """By the transfer functions. A delay between two samples is loosely fixed, so equal curves count too."""
+    for a, b in zip(one._traces, other._traces):
+        gap = abs(a.gains - b.gains).max()
+        if gap > 2e-4 and (
+            gap > 0.1
+            or abs(a.fitted - b.fitted).max() > 1e-5 * np.ptp(a.fitted)
+            or one._unknowns != other._unknowns
+        ):
+            return False
+    return bool(one._traces)
+
+
+def rank(fits: Sequence[Fit]) -> tuple[RankedFit, ...]:
+    """The closest fit shows the noise best, so its residuals say how many points the record is worth."""
+    worth = min(fits, key=lambda fit: fit.sse).effective_points
+    scores = [criteria(fit.sse, fit._total_squares, fit.points, worth, fit._unknowns) for fit in fits]
+    bics = np.array([bic for _, bic in scores])
+    weights = np.exp((bics.min() - bics) / 2)
+    ranked = [
+        RankedFit(
+            **vars(replace(fit, aicc=aicc, bic=bic)),
+            weight=float(weight / weights.sum()),
+            same_curve_as=tuple(other.name for other in fits if other is not fit and same_curve(fit, other)),
+        )
+        for fit, (aicc, bic), weight in zip(fits, scores, weights)
+    ]
+    return tuple(sorted(ranked, key=lambda fit: round(fit.bic - bics.min(), 4)))
+
+
+def conversion_range(key: str | None, values: Sequence[float]) -> str:
+    return (
+        f" Their {key} runs from {min(values):.4g} to {max(values):.4g}." if key and len(values) > 1 else ""
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Result):
+    """`models` is ranked, best first. `failed` gives the reason for each candidate that could not be fitted."""
+
+    models: tuple[RankedFit, ...]
+    failed: Mapping[str, str]
+
+    def _title(self) -> str:
+        return f"Models compared: {self._origin.name}"
+
+    def _data(self) -> dict[str, Any]:
+        return {"models": [fit.to_dict() for fit in self.models], "failed": self.failed}
+
+    @property
+    def _key(self) -> str | None:
+        return next((name for fit in self.models for name in fit.predictions if name.startswith("X_")), None)
+
+    def _table(self) -> Table:
+        key = self._key
+        header = [
+            "model",
+            "weight",
+            "bic",
+            "aicc",
+            "sse",
+            "r2",
+            "parameters",
+            *([key, "low", "high"] if key else []),
+            "same curve as",
+        ]
+        rows = []
+        for fit in self.models:
+            found = fit.predictions.get(key or "")
+            predicted = [found.value, *found.interval] if found else [None] * 3 * bool(key)
+            rows.append(
+                [
+                    fit.name,
+                    fit.weight,
+                    fit.bic,
+                    fit.aicc,
+                    fit.sse,
+                    fit.r2,
+                    len(fit.parameters),
+                    *predicted,
+                    " ".join(fit.same_curve_as),
+                ]
+            )
+        return Table(header, rows)
+
+    def _ranking(self) -> Table:
+        key, best = self._key, self.models[0]
+        rows = []
+        for fit in self.models:
+            row = [
+                fit.name,
+                f"{fit.weight:.3f}",
+                f"{abs(fit.bic - best.bic):.1f}",
+                figure(fit.sse, 4),
+                f"{fit.r2:.4f}",
+                len(fit.parameters),
+            ]
+            found = fit.predictions.get(key or "")
+            rows.append(
+                row
+                + [
+                    f"{found.value:.3f} ({found.interval[0]:.3f} to {found.interval[1]:.3f})"
+                    if found
+                    else "-"
+                ]
+                * bool(key)
+            )
+        return Table(["model", "weight", "ΔBIC", "sse", "r²", "fitted", *[f"{key} (95%)"] * bool(key)], rows)
+
+    def _ties(self) -> Iterator[str]:
+        named: set[str] = set()
+        for fit in self.models:
+            if fit.same_curve_as and fit.name not in named:
+                group = [other for other in self.models if other is fit or other.name in fit.same_curve_as]
+                named.update(other.name for other in group)
+                values = [
+                    other.predictions[self._key].value
+                    for other in group
+                    if self._key and self._key in other.predictions
+                ]
+                yield f"{', '.join(other.name for other in group)}.{conversion_range(self._key, values)}"
+
+    def _extras(self) -> list[Block]:
+        ties = list(self._ties())
+        return (
+            [Heading("The same curve as fitted, so no tracer test can tell these apart"), Bullets(ties)]
+            if ties
+            else []
+        )
+
+    def _blocks(self) -> list[Block]:
+        best = self.models[0]
+        lead = f"Best of {len(self.models)}: {best.name}, with a weight of {best.weight:.2f} and r² = {best.r2:.4f}."
+        worth = min(self.models, key=lambda fit: fit.sse).effective_points
+        note = f"The residuals are correlated, so the ranking counts the {best.points} points as {worth:.0f}."
+        blocks: list[Block] = [
+            Text(lead + best._conversion()),
+            self._ranking(),
+            *[Text(note)] * (worth < best.points),
+        ]
+        return [
+            *blocks,
+            *self._extras(),
+            Heading(f"Best: {best.model.name}"),
+            *best._estimates(),
+            *best._reading(),
+        ]
+
+    def _pictures(self) -> Sequence[Chart | Sheet]:
+        shown: list[RankedFit] = []
+        for fit in self.models:
+            shown += [fit] * (len(shown) < 5 and not any(other.name in fit.same_curve_as for other in shown))
+        charts = []
+        for number, trace in enumerate(shown[0]._traces):
+            curves = [
+                Series(*fit._traces[number].fine, f"{fit.name} ({fit.weight:.2f})", "dashed" if i else "line")
+                for i, fit in enumerate(shown)
+            ]
+            strip = Chart(
+                "",
+                "",
+                "best's residual",
+                [Series(trace.time, trace.residuals, "", "dots"), Series(None, 0.0, "", "level")],
+            )
+            charts.append(trace.run._chart("Candidates, with their weights", curves, strip))
+        return charts or shown[0]._pictures()
+
+    def _page(self) -> list[Block]:
+        (first, *rest), model = self._blocks(), self.models[0].model
+        return [first, as_sheet(model._network), *self._pictures(), *rest, *model._equations()]
+
+    def _extra_writers(self) -> Writers:
+        return self.models[0]._extra_writers()

@@ -1,0 +1,83 @@
+"""Levenberg-Marquardt within bounds, from many starts at once.
+
+scipy's solvers take one start at a time, and here a batch of parameter sets costs little more than one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.arrays import Array
+
+# A row of residuals for each row of coordinates; NaN where the parameters make no sense.
+Residuals = Callable[[Array], Array]
+_STEP = 1e-6
+
+
+def costs(residuals: Array) -> Array:
+    with np.errstate(over="ignore"):
+        sums = (residuals**2).sum(axis=-1)
+    return np.where(np.isfinite(sums), sums, np.inf)
+
+
+def descend(
+    function: Residuals,
+    starts: Array,
+    bounds: tuple[Array, Array],
+    rounds: int,
+    tolerance: float,
+    guide: Residuals | None = None,
+) -> tuple[Array, Array]:
+    """The spots reached, and their costs. A cheaper `guide` may supply the slopes."""
+    lower, upper = bounds
+    spots = np.clip(starts, lower, upper)
+    residuals, size = function(spots), spots.shape[1]
+    cost = costs(residuals)
+    damping, slopes = (
+        np.full(len(spots), 1e-2 if len(spots) > 1 else 1e-5),
+        np.zeros((len(spots), size, residuals.shape[1])),
+    )
+    moving = np.isfinite(cost) & (size > 0)
+    stale = moving.copy()
+    for _ in range(rounds):
+        if not moving.any():
+            break
+        if (fresh := np.flatnonzero(stale & moving)).size:
+            here = residuals[fresh] if guide is None else guide(spots[fresh])
+            slopes[fresh] = _slopes(guide or function, spots[fresh], here, upper)
+        rows = np.flatnonzero(moving)
+        gradient = np.einsum("kpn,kn->kp", slopes[rows], residuals[rows])
+        pinned = ((spots[rows] <= lower) & (gradient > 0)) | ((spots[rows] >= upper) & (gradient < 0))
+        free = slopes[rows] * ~pinned[..., None]
+        normal = free @ free.transpose(0, 2, 1)
+        diagonal = np.einsum("kpp->kp", normal)
+        ridge = damping[rows, None] * (diagonal + 1e-3 * diagonal.max(axis=1, keepdims=True)) + 1e-300
+        step = -np.linalg.solve(normal + ridge[..., None] * np.eye(size), (gradient * ~pinned)[..., None])[
+            ..., 0
+        ]
+        hoped = -(step * gradient).sum(axis=1)
+        trial = np.clip(
+            spots[rows] + step / np.maximum(1, abs(step).max(axis=1, keepdims=True) / 1.5), lower, upper
+        )
+        found = function(trial)
+        gain = cost[rows] - costs(found)
+        better = gain > 0
+        stale[rows] = better
+        settled = (hoped <= tolerance * cost[rows]) & (damping[rows] < 0.1) | (damping[rows] > 1e4)
+        moving[rows] = ~(settled | (better & (gain < 0.01 * tolerance * cost[rows])))
+        damping[rows] = np.where(
+            better, np.maximum(damping[rows] / 6, 1e-10), np.maximum(damping[rows] * 10, 1e-4)
+        )
+        moved = rows[better]
+        spots[moved], residuals[moved], cost[moved] = trial[better], found[better], costs(found[better])
+    return spots, cost
+
+
+def _slopes(function: Residuals, spots: Array, residuals: Array, upper: Array) -> Array:
+    count, size = spots.shape
+    steps = np.where(spots + _STEP > upper, -_STEP, _STEP)
+    nudged = function((spots[:, None, :] + steps[:, None, :] * np.eye(size)).reshape(-1, size))
+    slopes = (nudged.reshape(count, size, -1) - residuals[:, None, :]) / steps[..., None]
+    return np.where(abs(slopes) < 1e150, slopes, 0.0)

@@ -1,0 +1,89 @@
+"""What every least-squares problem offers to the search and to the error analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, NetsimError, Place
+from .._model import Model
+from .descent import Residuals
+from .space import Space
+
+
+class Linearised(NamedTuple):
+    """At the best fit. `slopes` has a column for each coordinate, then for each scale and baseline.
+
+    `series` gives the rows of each record in time order. `shifts` are the changes in the residuals
+    that the error of an estimated baseline makes, per unit of noise.
+    """
+
+    residuals: Array
+    slopes: Array
+    series: Sequence[slice] = ()
+    shifts: Sequence[Array] = ()
+
+
+class Problem:
+    model: Model
+    space: Space
+    points: int
+    linear_count: int = 0
+    total_squares: float
+    quick: Residuals | None = None
+    first_error: NetsimError | None = None
+
+    def residuals_at(self, spot: Array) -> Array:
+        raise NotImplementedError
+
+    def cloud(self, count: int, random: np.random.Generator) -> Array:
+        """Spots from which to start."""
+        raise NotImplementedError
+
+    def blur(self, spot: Array) -> float:
+        """The sum of squares between the quick curve and the exact one."""
+        return 0.0
+
+    def linearise(self, spot: Array) -> Linearised:
+        return Linearised(self.residuals_at(spot), self.slopes_of(self.residuals_at, spot))
+
+    def exact(self, spots: Array) -> Array:
+        return np.array([self._or_nan(self.residuals_at, spot, self.points) for spot in spots])
+
+    def slopes_of(self, function: Callable[[Array], Array], spot: Array) -> Array:
+        """Central differences, one-sided at a bound or where the model breaks down."""
+        here, columns = function(spot), []
+        for step in 2e-5 * np.eye(len(spot)):
+            ends = [np.clip(spot + sign * step, self.space.lower, self.space.upper) for sign in (1, -1)]
+            values = [self._or_nan(function, end, len(here)) for end in ends]
+            ahead, behind = (
+                (end, value) if np.isfinite(value).all() else (spot, here) for end, value in zip(ends, values)
+            )
+            sides = [(value - here) / ((end - spot).sum() or np.inf) for end, value in (ahead, behind)]
+            slope = (ahead[1] - behind[1]) / ((ahead[0] - behind[0]).sum() or np.inf)
+            # A fit often ends where a front is about to cross a sample; the jump there is no slope.
+            gentle, steep = sorted(sides, key=lambda side: float(np.linalg.norm(side)))
+            has_both = (ahead[0] != spot).any() and (behind[0] != spot).any()
+            columns.append(
+                gentle if has_both and np.linalg.norm(steep) > 3 * np.linalg.norm(gentle) else slope
+            )
+        return np.array(columns).reshape(len(spot), len(here)).T
+
+    def check_enough_points(self, place: Place) -> None:
+        unknowns = len(self.space) + self.linear_count
+        if self.points < unknowns:
+            problem = f"{self.points} points cannot fix {unknowns} unknowns, counting any scale and baseline."
+            raise InputError(f"{problem} Give more data, or free fewer parameters.", place)
+
+    def _or_nan(self, function: Callable[[Array], Array], spot: Array, size: int) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                return function(spot)
+        except NetsimError as error:
+            self.first_error = self.first_error or error
+        except (ArithmeticError, ValueError):
+            pass
+        return np.full(size, np.nan)

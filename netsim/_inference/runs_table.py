@@ -1,0 +1,148 @@
+"""A model against a table of steady runs."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, Place, check_choice, listing, quote, suggest
+from .._base.sampling import spread_points
+from .._data.columns import unit_in, usable
+from .._data.table import Column, Table
+from .._model import Model
+from .._network.flows import Network
+from .._reacting.chemistry import Chemistry
+from .._reacting.outcome import kind_of, read_result, result_names, steady_outcome, value_of
+from .._reacting.solver import settle
+from .._spec.parameters import parameter_values
+from .._values import measures
+from .._values.expression import Malformed, Node
+from .._values.measures import Dimension
+from .._values.system import Quantity, UnitSystem
+from .observed import ERRORS
+from .problem import Problem
+from .space import Space
+
+
+class Observation(NamedTuple):
+    name: str
+    row: int
+    value: float
+
+
+class SteadyProblem(Problem):
+    """A column named after a parameter sets it, and one named after a result is an observation."""
+
+    def __init__(self, model: Model, tables: list[Table], errors: str) -> None:
+        check_choice("--errors", errors, ERRORS)
+        self.model, self._errors, self.warnings = model, errors, list[str]()
+        self._known = result_names(model._network, Chemistry(model._network))
+        self._nodes: dict[str, Node] = {}
+        self._settings: list[dict[str, float]] = []
+        self.observations: list[Observation] = []
+        for table in tables:
+            self._read(table)
+        if errors != "absolute" and (dropped := sum(item.value <= 0 for item in self.observations)):
+            self.warnings.append(
+                f"{dropped} observations that are not above zero are dropped for {errors} errors."
+            )
+            self.observations = [item for item in self.observations if item.value > 0]
+        self.space = Space(
+            model, [name for name in model._spec.free if not all(name in row for row in self._settings)]
+        )
+        self.measured, self.points = (
+            np.array([item.value for item in self.observations]),
+            len(self.observations),
+        )
+        self.check_enough_points(Place(tables[0].file))
+        names = np.array([item.name for item in self.observations])
+        means = [np.mean(self.measured[names == name]) for name in names]
+        self.total_squares = float((self._compare(np.array(means)) ** 2).sum())
+
+    def _read(self, table: Table) -> None:
+        spec, first = self.model._spec, len(self._settings)
+        self._settings += [{} for _ in table.lines]
+        count = len(self.observations)
+        for column in table.columns:
+            whole = re.fullmatch(r"(yield|selectivity)\(.*\)", column.name)
+            name = column.name if whole else re.sub(r"\s*[(\[].*", "", column.name)
+            if not (whole or name in spec.parameters or name in self._known):
+                hint = suggest(name, [*spec.parameters, *self._known])
+                self.warnings.append(
+                    f"{column.label} names no parameter or result, and is ignored. {hint * hint.startswith('Did')}".strip()
+                )
+                continue
+            usable(table, column, self.warnings)
+            kind = None if name in spec.parameters else kind_of(name) or "number"
+            needed = spec.system.dimension(kind) if kind else spec.dimensions[name]
+            values = column.values if whole else self._converted(table, column, needed, spec.system)
+            for row, value in enumerate(values.tolist()):
+                if name in spec.parameters:
+                    if value != value:
+                        raise InputError(
+                            f"{name} has no value in this row. Fill it in.",
+                            Place(table.file, int(table.lines[row])),
+                        )
+                    self._settings[first + row][name] = value
+                elif value == value:
+                    self._nodes[name] = self._nodes.get(name) or read_result(
+                        name, table.file, spec, self._known
+                    )
+                    self.observations.append(Observation(name, first + row, value))
+        self.warnings += table.warnings
+        if len(self.observations) == count:
+            problem = (
+                f"no column is named after a result. Head one with a name such as {listing(self._known, 4)}."
+            )
+            raise InputError(problem, Place(table.file))
+
+    def _converted(self, table: Table, column: Column, needed: Dimension | None, system: UnitSystem) -> Array:
+        unit = unit_in(column.name)
+        if unit in ("", "-"):
+            return column.values
+        try:
+            measure = measures.read_measure(unit)
+        except Malformed as error:
+            raise InputError(f"{column.label}: {error}", Place(table.file)) from None
+        if system.lacks(measure.dimension):
+            self.warnings.append(
+                f"The spec has bare numbers, so they are taken to agree with {column.label}."
+            )
+            return column.values
+        if needed is not None and not measures.same(needed, measure.dimension):
+            raise InputError(
+                f"{column.label}: {quote(unit)} does not convert to {system.describe(needed)}.",
+                Place(table.file),
+            )
+        return np.array([system.convert(Quantity(value, measure)) for value in column.values.tolist()])
+
+    def predicted(self, spot: Array) -> Array:
+        model, outcomes = self.model, {}
+        for row in {item.row for item in self.observations}:
+            scope = parameter_values(
+                model._spec, {**model._overrides, **self.space.point(spot), **self._settings[row]}
+            )
+            network = Network(model._topology, scope)
+            outcomes[row] = steady_outcome(settle(network, Chemistry(network)))
+        return np.array(
+            [value_of(outcomes[item.row], self._nodes[item.name]) for item in self.observations], dtype=float
+        )
+
+    def _compare(self, predicted: Array) -> Array:
+        if self._errors == "log":
+            logs: Array = np.log(self.measured / np.maximum(predicted, 1e-300))
+            return logs
+        gaps: Array = (self.measured - predicted) / (self.measured if self._errors == "relative" else 1)
+        return gaps
+
+    def residuals_at(self, spot: Array) -> Array:
+        return self._compare(self.predicted(spot))
+
+    def cloud(self, count: int, random: np.random.Generator) -> Array:
+        space = self.space
+        shares = spread_points(count, len(space), random.random(len(space)))
+        around = space.start + 14 * np.sign(shares - 0.5) * (2 * shares - 1) ** 2
+        return np.array(np.where(space.is_open, around, space.lower + (space.upper - space.lower) * shares))

@@ -1,0 +1,110 @@
+"""The search for the global least-squares minimum: many rough starts, then a few exact finishes."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import SolveError
+from .descent import costs, descend
+from .problem import Problem
+
+_NUDGES = np.array([0.004, 0.012, 0.035, 0.1, 0.25])
+
+
+class Minimum(NamedTuple):
+    spot: Array
+    cost: float
+
+
+def explore(problem: Problem, starts: Array, breadth: float, seed: int) -> tuple[Array, Array]:
+    """Local minima of the quick residuals and their costs, best first. `starts` are always followed."""
+    space, function = problem.space, problem.quick or problem.exact
+    size, bounds = len(space), (space.lower, space.upper)
+    breadth *= 1 if problem.quick else 0.3
+    cloud = problem.cloud(math.ceil(breadth * 24 * (size + 1)), np.random.default_rng(seed))
+    promising = cloud[
+        np.argsort(costs(function(cloud)), kind="stable")[: math.ceil(breadth * (2 + size * size / 2 + size))]
+    ]
+    spots, cost = descend(function, np.vstack([starts, promising]), bounds, 7, 1e-3)
+    spots, cost = descend(
+        function,
+        spots[_distinct(spots, cost, len(starts))[: 2 + math.ceil(breadth * size / 2)]],
+        bounds,
+        30,
+        1e-4,
+    )
+    order = _distinct(spots, cost, 0)
+    return spots[order], cost[order]
+
+
+def _distinct(spots: Array, cost: Array, favoured: int) -> list[int]:
+    """By rising cost; on a tie the given starts come first, so an undetermined value stays near its own."""
+    chosen: list[int] = []
+    for row in np.argsort(cost * np.where(np.arange(len(cost)) < favoured, 0.999, 1), kind="stable").tolist():
+        if all(
+            abs(spots[row] - spots[other]).max() > 0.05 and not _ties(cost[row], cost[other])
+            for other in chosen
+        ):
+            chosen.append(row)
+    return chosen
+
+
+def _ties(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=2e-4)
+
+
+def polish(problem: Problem, spot: Array, rounds: int = 40, tolerance: float = 1e-9) -> Minimum:
+    spots, cost = descend(
+        problem.exact, spot[None], (problem.space.lower, problem.space.upper), rounds, tolerance
+    )
+    return Minimum(spots[0], float(cost[0]))
+
+
+def shake(problem: Problem, best: Minimum, rounds: int = 4) -> Minimum:
+    """A front that crosses a sample makes a step in the sum of squares, which no slope shows."""
+    space = problem.space
+    steps = np.multiply.outer(np.append(_NUDGES, -_NUDGES), np.eye(len(space))).reshape(-1, len(space))
+    for _ in range(rounds):
+        trials = np.clip(best.spot + steps, space.lower, space.upper)
+        cost = costs(problem.exact(trials))
+        # The best of the small nudges may have crossed nothing, so the best of the large is tried too.
+        large = np.flatnonzero(abs(steps).max(axis=1) > _NUDGES[1])
+        found = [
+            polish(problem, trials[row], 12, 1e-6)
+            for row in {int(cost.argmin()), int(large[cost[large].argmin()])}
+        ]
+        better = min(found, key=lambda item: item.cost)
+        if not better.cost < best.cost * (1 - 1e-5):
+            break
+        best = polish(problem, better.spot)
+    return best
+
+
+def is_rough(problem: Problem, best: Minimum) -> bool:
+    """Whether the exact curve has sharp features that the quick one blurs."""
+    return problem.blur(best.spot) > 2 * best.cost / problem.points
+
+
+def minimise(problem: Problem, seed: int = 0) -> Minimum:
+    space = problem.space
+    given = Minimum(space.start, float(costs(problem.exact(space.start[None]))[0]))
+    best = given
+    if len(space):
+        spots, cost = explore(problem, space.start[None], 1.0, seed)
+        found = [
+            polish(problem, spot) for spot in spots[cost <= 1.25 * cost[0] + 1e-4 * problem.total_squares][:3]
+        ]
+        best = min(found, key=lambda item: item.cost)
+        if given.cost < 1.02 * best.cost or math.isinf(best.cost):
+            best = min(polish(problem, given.spot), best, key=lambda item: item.cost)
+        if math.isfinite(best.cost) and is_rough(problem, best):
+            best = shake(problem, best)
+    if math.isinf(best.cost):
+        raise problem.first_error or SolveError(
+            "the model gave no finite curve anywhere in the bounds. Check them."
+        )
+    return best

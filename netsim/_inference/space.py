@@ -1,0 +1,57 @@
+"""The free parameters, in coordinates in which a step of one is a large change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._model import Model
+from .._spec.parameters import bounds_of
+
+_REACH = 40.0
+
+
+class Space:
+    """A wide range of positive values is taken in logs, and a narrow one as shares of its width."""
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        scope = model._network.scope
+        self.names = list(names)
+        self.low, self.high = (
+            np.array([bounds_of(model._spec, name, scope) for name in names]).reshape(-1, 2).T
+        )
+        given = np.array([scope[name] for name in names], dtype=float)
+        self.is_open = np.isinf(self.high)
+        self.is_log = (self.low >= 0) & (self.high > 10 * self.low) & ((self.low > 0) | (self.high > 1))
+        self._width = np.where(self.is_open, 1.0, self.high - self.low)
+        # With a little added, a range in logs can reach a low bound of zero.
+        self._shift = np.where(self.is_open | (self.low > 0), 0.0, np.minimum(1e-4 * self._width, 1e-2))
+        self.start = self.coordinates(
+            np.where(self.is_open & (given <= 0), 1.0, np.clip(given, self.low, self.high))
+        )
+        self.lower = np.where(self.is_open, self.start - _REACH, self.coordinates(self.low))
+        self.upper = np.where(self.is_open, self.start + _REACH, self.coordinates(self.high))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def coordinates(self, values: Array) -> Array:
+        logs = np.log(np.maximum(values + self._shift, 1e-300))
+        return np.where(self.is_log, logs, 4 * (values - self.low) / self._width)
+
+    def values(self, spots: Array) -> Array:
+        values = np.where(
+            self.is_log, np.exp(np.minimum(spots, 700)) - self._shift, self.low + spots * self._width / 4
+        )
+        bounded: Array = np.where(spots <= np.where(self.is_open, -math.inf, self.lower), self.low, values)
+        return np.array(bounded.clip(self.low, self.high))
+
+    def slopes(self, spot: Array) -> Array:
+        """d(value)/d(coordinate)."""
+        return np.where(self.is_log, np.exp(spot), self._width / 4)
+
+    def point(self, spot: Array) -> dict[str, float]:
+        return dict(zip(self.names, self.values(spot).tolist()))

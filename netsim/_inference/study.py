@@ -1,0 +1,215 @@
+"""The data and options that all candidates share, and `fit` and `compare` on top of them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .._base.errors import InputError, NetsimError, check_choice
+from .._base.files import PathLike
+from .._base.frozen import Frozen
+from .._data.loading import as_run
+from .._data.run import Run
+from .._data.table import Table, read_table
+from .._data.vessel import Vessel, dose, read_vessel
+from .._model import Model, as_model
+from .._report.result import Origin
+from .._spec.library import is_library_name, library_files
+from .._values.system import UnitSystem
+from .comparison import Comparison, RankedFit, rank
+from .curves import Record, prepare, rough_mean
+from .fitting import Candidate, fit_curves, fit_steady
+from .result import Fit
+from .runs_table import SteadyProblem
+from .templates import scaled
+from .workers import Workers, one_thread
+
+Source: TypeAlias = "Model | PathLike | Mapping[str, Any]"
+Data: TypeAlias = "Run | PathLike | Sequence[Run | PathLike]"
+
+
+class Study:
+    """`given` holds the volume, flow, mass and k. `sheet` and `decimal` are for steady data."""
+
+    def __init__(
+        self,
+        data: Data,
+        errors: str,
+        kinetics: Source | None,
+        steady: bool = False,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        **given: Any,
+    ) -> None:
+        items: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
+        if not items:
+            raise InputError("there is no data. Give at least one run.")
+        if kinetics is not None and given.get("k") is not None:
+            raise InputError("give --k or --kinetics, not both.")
+        if (sheet or decimal) and not steady:
+            raise InputError("for a tracer run, give 'sheet' and 'decimal' to load_run.")
+        if steady and any(value is not None for value in (kinetics, *given.values())):
+            raise InputError(
+                "--steady fits the spec's own kinetics. Leave out --mass, --volume, --flow, --k and --kinetics."
+            )
+        self.errors, self._given = errors, given
+        self.kinetics = None if kinetics is None else as_model(kinetics)
+        self.tables: list[Table] = []
+        self.runs: list[Run] = []
+        for item in items:
+            if not steady:
+                self.runs.append(as_run(item))
+            elif isinstance(item, str | os.PathLike):
+                self.tables.append(read_table(item, sheet, decimal))
+            else:
+                raise InputError("steady data is the path of a table of runs.")
+        self.files = (
+            *(table.file for table in self.tables),
+            *(file for run in self.runs for file in run._source.files),
+        )
+        self._prepared: dict[UnitSystem, tuple[Vessel, list[Record]]] = {}
+
+    def prepared(self, system: UnitSystem) -> tuple[Vessel, list[Record]]:
+        """The vessel and the runs, in a spec's units."""
+        if system not in self._prepared:
+            unit = system.time or next((run.time_unit for run in self.runs if run.time_unit), None)
+            records = []
+            for run in self.runs:
+                vessel, run = read_vessel(run, unit, **self._given)
+                amount = area = None
+                if vessel.mass:
+                    if run.input != "pulse" or run._inlet is not None:
+                        raise InputError("--mass fixes the area of a pulse. For other inputs, use --scale.")
+                    amount = dose(vessel.mass, vessel.system.volume if vessel.flow else system.volume, run)
+                    area = amount / vessel.flow if vessel.flow else None
+                records.append(prepare(run, self.errors, area, amount))
+            self._prepared[system] = vessel, records
+        return self._prepared[system]
+
+    def for_own_models(self) -> tuple[Vessel, list[Record], float]:
+        """For library and discovered models: also a time scale."""
+        if not self.runs:
+            raise InputError("--steady needs specs of your own, with their reactions.")
+        vessel, records = self.prepared(
+            UnitSystem(time=self.kinetics._spec.system.time if self.kinetics else None)
+        )
+        if vessel.mass and not vessel.flow:
+            raise InputError("--mass needs --flow too, because a library model does not know the flow.")
+        if vessel.volume and not vessel.flow:
+            raise InputError("--volume needs --flow too, to give a space time.")
+        return vessel, records, rough_mean(records[0].run)
+
+    def candidate(
+        self, source: Source, settings: Mapping[str, Any], strict: bool, profiles: bool
+    ) -> Candidate:
+        """Unless `strict`, a setting that this spec has no parameter for is passed over."""
+        is_library = is_library_name(source)
+        if is_library:
+            vessel, records, mean = self.for_own_models()
+            model = scaled(str(source), mean, vessel, settings)
+        else:
+            model = as_model(source)
+        model = model.with_parameters(
+            **{k: v for k, v in settings.items() if strict or k in model._spec.parameters}
+        )
+        warnings = []
+        if self.tables:
+            vessel, records = Vessel(model._spec.system, None, None, None, None), []
+        elif not is_library:
+            vessel, records = self.prepared(model._spec.system)
+            if vessel.volume:
+                warnings.append(
+                    "--volume is used for library models; a spec of your own keeps its own volumes."
+                )
+        for spec in [model._spec] * (not is_library) + ([self.kinetics._spec] if self.kinetics else []):
+            if not spec.system.time and any(record.run._source.clock_start is not None for record in records):
+                warnings.append(
+                    f"A spec has bare numbers, so its times are taken as {vessel.system.time}, like the clock's."
+                )
+        return Candidate(
+            name_of(source), model, records, vessel, self.kinetics, is_library, profiles, tuple(warnings)
+        )
+
+    def reading_warnings(self) -> list[str]:
+        records = [record for _, records in self._prepared.values() for record in records]
+        prefix = len(self.runs) > 1
+        return list(
+            dict.fromkeys(
+                f"{r.run._place.file}: " * prefix + note for r in records for note in r.run.warnings
+            )
+        )
+
+    def origin(self, best: Fit, specs: Sequence[str]) -> Origin:
+        return Origin(
+            ", ".join(dict.fromkeys(self.files)) or "runs", best._origin.system, tuple(specs), self.files
+        )
+
+    def warnings_with(self, ranked: Sequence[RankedFit]) -> list[str]:
+        return [*self.reading_warnings(), *(f"{ranked[0].name}: {note}" for note in ranked[0].warnings)]
+
+
+def name_of(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).stem
+    if isinstance(source, Model):
+        return source._spec.name or "model" if source._spec.text is None else Path(source._spec.file).stem
+    return str(source.get("name", "model")) if isinstance(source, Mapping) else "model"
+
+
+def _fit_one(job: tuple[Candidate, list[Table], str]) -> Fit:
+    candidate, tables, errors = job
+    return (
+        fit_steady(candidate, SteadyProblem(candidate.model, tables, errors))
+        if tables
+        else fit_curves(candidate)
+    )
+
+
+def fit(study: Study, source: Source, settings: Mapping[str, Any], profiles: bool) -> Fit:
+    with one_thread():
+        found = _fit_one((study.candidate(source, settings, True, profiles), study.tables, study.errors))
+    origin = found._origin._replace(data=study.files)
+    return replace(found, warnings=(*study.reading_warnings(), *found.warnings), _origin=origin)
+
+
+def compare(
+    study: Study, sources: Sequence[Source], settings: Mapping[str, Any], profiles: bool, workers: Workers
+) -> Comparison:
+    candidates: dict[str, Candidate] = {}
+    errors: dict[str, NetsimError] = {}
+    sources = [sources] if isinstance(sources, str) else sources
+    for source in sources or list(library_files()):
+        name = stem = name_of(source)
+        for count in range(2, len(sources) + 2):
+            name = f"{stem}_{count}" if name in candidates or name in errors else name
+        try:
+            candidates[name] = study.candidate(source, settings, False, profiles)._replace(name=name)
+        except NetsimError as error:
+            errors[name] = error
+    known = {name: None for candidate in candidates.values() for name in candidate.model._spec.parameters}
+    for name in settings if candidates else ():
+        check_choice("--set", name, known)
+    fits = []
+    # The largest go first, so that no core is left with a long job at the end.
+    order = sorted(candidates, key=lambda name: -len(candidates[name].model._spec.free))
+    outcomes = dict(
+        zip(order, list(workers.map(_fit_one, [(candidates[n], study.tables, study.errors) for n in order])))
+    )
+    for name in candidates:
+        if isinstance(outcome := outcomes[name], NetsimError):
+            errors[name] = outcome
+        else:
+            fits.append(outcome)
+    if not fits:
+        raise next(iter(errors.values()))
+    ranked = rank(fits)
+    left_out = [f"{name} is left out: {error}" for name, error in errors.items()]
+    return Comparison(
+        models=ranked,
+        failed=Frozen({name: str(error) for name, error in errors.items()}),
+        warnings=(*study.warnings_with(ranked), *left_out),
+        _origin=study.origin(ranked[0], [candidate.model._spec.file for candidate in candidates.values()]),
+    )

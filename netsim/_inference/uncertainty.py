@@ -1,0 +1,184 @@
+"""How well a fit knows its parameters.
+
+Standard errors are the classical ones. Intervals allow for three things that those ignore:
+residuals that are correlated in time, taken as AR(1); the error of an estimated baseline; and bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.lazy import special
+from .descent import costs, descend
+from .problem import Linearised, Problem
+from .search import Minimum
+
+_UNSEEN = 2e-5
+_FEWEST_CORRELATED = 15
+
+
+class Uncertainty(NamedTuple):
+    """In the space's coordinates. The rows of `blind` are directions in which the data says nothing."""
+
+    classical: Array
+    honest: Array
+    blind: Array
+    blind_scale: bool
+    quantile: float
+    correlation: float
+    effective_points: float
+
+
+def lag_one(residuals: Array, series: list[slice]) -> float:
+    """The residuals' correlation from one point to the next."""
+    products = sum(float(residuals[rows][1:] @ residuals[rows][:-1]) for rows in series)
+    return products / (float(residuals @ residuals) or 1.0)
+
+
+def effective_points(count: int, correlation: float) -> float:
+    """As many independent points as the record is worth. Correlation within chance counts as none."""
+    if count < _FEWEST_CORRELATED or correlation < 2 / math.sqrt(count):
+        return count
+    return min(count, max(count * (1 - correlation) / (1 + correlation), _FEWEST_CORRELATED))
+
+
+def _correlate(columns: Array, series: list[slice], rho: float) -> Array:
+    """R @ columns, where R[i, j] = rho^|i - j| within each record."""
+    result = columns.copy()
+    for rows in series if rho else ():
+        count = rows.stop - rows.start
+        size = 1 << (2 * count).bit_length()
+        lags = np.arange(size)
+        kernel = np.fft.rfft(rho ** np.minimum(lags, size - lags))
+        result[rows] = np.fft.irfft(np.fft.rfft(columns[rows], size, axis=0) * kernel[:, None], size, axis=0)[
+            :count
+        ]
+    return result
+
+
+def _unbiased_correlation(observed: float, basis: Array, series: list[slice]) -> float:
+    """A fit soaks up slow noise, so its residuals look less correlated than the noise was."""
+    count, rho = len(basis), observed
+    if count < _FEWEST_CORRELATED or observed < 0.5 / math.sqrt(count):
+        return 0.0
+    ceiling = 1 - 4 / count
+    for _ in range(6 if count < 20_000 else 1):
+        rho = min(max(rho, 0.0), ceiling)
+        spread = _correlate(basis, series, rho)
+        inner = basis.T @ spread
+        shifted = np.vstack([basis[1:], 0 * basis[:1]]) + np.vstack([0 * basis[:1], basis[:-1]])
+        lagged = (
+            rho * (count - len(series)) - (shifted * spread).sum() + np.trace(basis.T @ shifted @ inner) / 2
+        )
+        rho += observed - (lagged / (count - np.trace(inner)) - 2 * rho / count)
+    return min(max(rho, 0.0), ceiling)
+
+
+def examine(problem: Problem, found: Linearised) -> Uncertainty:
+    residuals, slopes, size = found.residuals, found.slopes, len(problem.space)
+    count, series = len(residuals), list(found.series)
+    norms = np.linalg.norm(slopes, axis=0)
+    is_flat = np.append(norms[:size] <= 1e-7 * math.sqrt(problem.total_squares), norms[size:] == 0)
+    norms = np.where(is_flat, 1.0, norms)
+    left, strengths, right = np.linalg.svd(slopes / norms * ~is_flat, full_matrices=False)
+    seen = strengths > _UNSEEN
+    basis, solver = left[:, seen], (right[seen].T / strengths[seen] / norms[:, None])[:size]
+    sse, freedom = float(residuals @ residuals), count - slopes.shape[1]
+    observed = lag_one(residuals, series)
+    rho = _unbiased_correlation(observed, basis, series) if sse > 1e-14 * problem.total_squares else 0.0
+    inner = basis.T @ _correlate(basis, series, rho)
+    variance = sse / max(count - np.trace(inner), 1.0) if freedom > 0 else math.nan
+    for shift in found.shifts:
+        # Neighbouring rows share their slow noise, so their median is hardly better than one of them.
+        pushed = basis.T @ np.where(shift > 0, np.maximum(shift, math.sqrt(rho)), 0.0)
+        inner += np.outer(pushed, pushed)
+    worth = count * (1 - rho) / (1 + rho)
+    blind = right[~seen] * (abs(right[~seen]) > 0.01) / norms
+    return Uncertainty(
+        classical=solver @ solver.T * (sse / freedom if freedom > 0 else math.nan),
+        honest=solver @ inner @ solver.T * variance,
+        blind=blind[:, :size],
+        blind_scale=bool(blind[:, size:].any()),
+        quantile=float(special.stdtrit(max(min(freedom, worth), 1.0), 0.975)),
+        correlation=observed,
+        effective_points=effective_points(count, observed if rho else 0.0),
+    )
+
+
+def interval(value: float, reach: float, low: float, high: float, is_log: bool) -> tuple[float, float]:
+    """A positive parameter's interval is even in its logarithm, as far as that makes sense."""
+    if math.isnan(reach):
+        return low, high
+    ends = value - reach, value + reach
+    if is_log and value > 0:
+        ends = (
+            (value * math.exp(-reach / value), value * math.exp(reach / value))
+            if reach < value
+            else (low, value + (math.e - 1) * reach)
+        )
+    return max(ends[0], low), min(ends[1], high)
+
+
+def _refitted(problem: Problem, start: Array, column: int, value: float, tolerance: float) -> Minimum:
+    """The best fit with one coordinate held."""
+    lower, upper = problem.space.lower.copy(), problem.space.upper.copy()
+    lower[column] = upper[column] = value
+    spots, cost = descend(problem.exact, start[None], (lower, upper), 20, tolerance)
+    return Minimum(spots[0], float(cost[0]))
+
+
+def profile(problem: Problem, best: Minimum, known: Uncertainty, column: int) -> tuple[float, float]:
+    """Where the sum of squares, with the others refitted, has risen as far as the 95% level allows."""
+    space = problem.space
+    freedom = max(problem.points - len(space) - problem.linear_count, 1)
+    honest, classical = known.honest[column, column], known.classical[column, column]
+    allowed = known.quantile * math.sqrt(best.cost / freedom * (honest / classical if classical > 0 else 1))
+    first = min(known.quantile * math.sqrt(honest), 1.0) if honest > 0 else 0.3
+    ends = []
+    for sign, edge in ((-1, space.lower[column]), (1, space.upper[column])):
+        spot, room = best.spot, min(abs(edge - best.spot[column]), 12.0)
+        inside, outside, distance = (0.0, 0.0), None, min(first, room)
+        for _ in range(16):
+            found = _refitted(problem, spot, column, best.spot[column] + sign * distance, 1e-6)
+            rise = math.sqrt(max(found.cost - best.cost, 0)) / (allowed or 1e-300)
+            if abs(rise - 1) < 2e-3 or (rise < 1 and distance >= room):
+                break
+            if rise < 1:
+                inside, spot = (distance, rise), found.spot
+            else:
+                outside = (distance, min(rise, 4.0))
+            if outside is None:
+                distance = min(room, distance * min(4.0, 1.05 / max(rise, 1e-9)))
+            else:
+                distance = inside[0] + (outside[0] - inside[0]) * (1 - inside[1]) / (outside[1] - inside[1])
+        moved = best.spot + sign * distance * np.eye(len(space))[column]
+        bound = (space.low if sign < 0 else space.high)[column]
+        ends.append(float(bound if distance >= room and outside is None else space.values(moved)[column]))
+    return ends[0], ends[1]
+
+
+def valley_ends(problem: Problem, spot: Array, known: Uncertainty) -> list[Array]:
+    """Far-off spots that fit the data as well, reached by walking along each blind direction."""
+    space, ends = problem.space, []
+    allowed = (
+        float(costs(problem.exact(spot[None]))[0]) * (1 + known.quantile**2 / known.effective_points)
+        + 1e-12 * problem.total_squares
+    )
+    for direction in known.blind:
+        column = int(np.argmax(abs(direction)))
+        for sign in (-1, 1) if direction.any() else ():
+            here = spot
+            for _ in range(5):
+                next_ = np.clip(
+                    here[column] + 0.8 * sign, space.lower[column] + 0.01, space.upper[column] - 0.01
+                )
+                found = _refitted(problem, here, column, next_, 1e-3)
+                if not found.cost <= allowed:
+                    break
+                here = found.spot
+            ends.append(here)
+    return ends

@@ -1,0 +1,220 @@
+"""A spec with its parameter values: the object that users hold."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._base.arrays import Array, numbers
+from ._base.errors import InputError, Place, quote
+from ._base.files import PathLike
+from ._base.frozen import Frozen
+from ._network import views
+from ._network.flows import Network
+from ._network.topology import Topology
+from ._report.document import Block
+from ._spec.checks import check_convertible, check_dimensions
+from ._spec.library import load_spec
+from ._spec.parameters import bounds_of, parameter_values, read_override
+from ._spec.rewrite import rewritten
+from ._values import measures
+from ._values.lists import read_list
+from ._values.system import read_quantity
+from ._values.value import Value
+
+if TYPE_CHECKING:
+    from ._reacting.design import Design
+    from ._reacting.steady import SteadyState
+    from ._reacting.sweep import Sweep
+    from ._reacting.transient import Transient
+    from ._symbolic.result import Derivation
+    from ._tracer.result import TracerResponse
+
+
+def load(source: PathLike | Mapping[str, Any], /, **parameters: float | str) -> Model:
+    """A model from a spec file, a library name or a dict. Keywords set parameters."""
+    topology = Topology(load_spec(source))
+    model = Model(topology, _overrides(topology, {}, parameters))
+    for name in topology.spec.free:
+        bounds_of(topology.spec, name, model._network.scope)
+    return model
+
+
+def as_model(source: Model | PathLike | Mapping[str, Any]) -> Model:
+    return source if isinstance(source, Model) else load(source)
+
+
+def _overrides(topology: Topology, before: Mapping[str, Value], given: Mapping[str, Any]) -> dict[str, Value]:
+    spec = topology.spec
+    new = {name: read_override(spec, name, value, Place(spec.file)) for name, value in given.items()}
+    if any(value.quantity for value in new.values()):
+        for value in new.values():
+            check_convertible(value, spec.system)
+        check_dimensions(spec, {**before, **new})
+    return {**before, **new}
+
+
+def _texts(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+class Model:
+    """A network with its parameter values. Make one with `netsim.load`; it never changes."""
+
+    def __init__(self, _topology: Topology, _overrides: Mapping[str, Value]) -> None:
+        self._topology, self._spec, self._overrides = _topology, _topology.spec, _overrides
+        self._network = Network(_topology, parameter_values(self._spec, _overrides))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._topology, self._overrides)
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name}={value:.6g}" for name, value in self.parameters.items())
+        return f"Model({self.name!r}{values})"
+
+    def _repr_html_(self) -> str:
+        return self.check()._repr_html_()
+
+    @property
+    def name(self) -> str:
+        return self._spec.name or self._spec.file
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Each parameter's value, in the spec's unit system."""
+        return Frozen({name: self._network.scope[name] for name in self._spec.parameters})
+
+    @cached_property
+    def graph(self) -> Any:
+        """A frozen networkx DiGraph. Nodes have `type`, `flow` and their fields; edges have `flow`."""
+        return views.as_graph(self._network)
+
+    def with_parameters(self, /, **parameters: float | str) -> Model:
+        """A copy with other values, each a number or a quantity such as "0.5 m^3"."""
+        return Model(self._topology, _overrides(self._topology, self._overrides, parameters))
+
+    def to_yaml(self) -> str:
+        """The spec's own text, with this model's parameter values."""
+        return rewritten(self._spec, self._overrides)
+
+    def check(self) -> views.Check:
+        """The solved flows, the volume and the space time."""
+        return views.check(self._network)
+
+    def draw(self) -> views.Flowsheet:
+        """The flowsheet."""
+        return views.draw(self._network)
+
+    def tracer(
+        self,
+        times: Any = None,
+        *,
+        inject: str | None = None,
+        at: str | None = None,
+        inlet: PathLike | tuple[Any, Any] | None = None,
+        method: str = "auto",
+    ) -> TracerResponse:
+        """E, F, impulses and moments. `inlet` is a file, or a pair of times and concentrations."""
+        from ._tracer.inlet import Inlet
+        from ._tracer.result import tracer
+
+        signal, notes, files = None, list(self._spec.warnings), tuple[str, ...]()
+        if isinstance(inlet, str | os.PathLike):
+            from ._data.loading import load_inlet
+
+            time, value, more = load_inlet(inlet, self._spec.system.time)
+            signal, notes, files = Inlet(time, value), notes + more, (os.fspath(inlet),)
+        elif inlet is not None:
+            signal = Inlet(numbers(inlet[0], "inlet times"), numbers(inlet[1], "inlet concentrations"))
+            is_sound = len(signal.time) == len(signal.value) and np.isfinite(signal).all()
+            if not is_sound or (np.diff(signal.time) < 0).any():
+                raise InputError("inlet: give rising times, and a finite concentration for each.")
+        return tracer(self._network, self._times(times), inject, at, method, signal, notes, files)
+
+    def steady(
+        self, *, show: str | Sequence[str] = (), mixing: str = "network", all_states: bool = False
+    ) -> SteadyState:
+        """The steady state, or with `all_states` every one that a search finds."""
+        from ._reacting.steady import steady
+
+        return steady(self._network, _texts(show), mixing, all_states, self._equations)
+
+    def transient(self, times: Any = None, *, show: str | Sequence[str] = ()) -> Transient:
+        """The course from the units' initial contents."""
+        from ._reacting.transient import transient
+
+        return transient(self._network, self._times(times), _texts(show))
+
+    def sweep(self, vary: Mapping[str, Any], *, show: str | Sequence[str] = ()) -> Sweep:
+        """Steady states over the grid of `vary`, which maps parameters to lists of values."""
+        from ._reacting.sweep import sweep
+
+        lists = {
+            name: read_list(given, f"--vary {name}", partial(self._number, name))
+            for name, given in vary.items()
+        }
+        return sweep(self._network, self._network_at, lists, _texts(show))
+
+    def design(
+        self,
+        vary: Mapping[str, Any],
+        *,
+        target: str | Sequence[str] = (),
+        maximize: str | None = None,
+        minimize: str | None = None,
+        show: str | Sequence[str] = (),
+    ) -> Design:
+        """Parameter values that meet targets such as "X_A = 0.9". `vary` maps parameters to (low, high)."""
+        from ._reacting.design import design
+
+        if maximize and minimize:
+            raise InputError("give --maximize or --minimize, not both.")
+        goal = ("maximize", maximize) if maximize else ("minimize", minimize) if minimize else None
+        ranges = {name: self._range(name, given) for name, given in vary.items()}
+        return design(
+            self._network, self._network_at, ranges, _texts(target), goal, _texts(show), self._text_at
+        )
+
+    def derive(self) -> Derivation:
+        """The balances, and every closed form that exists."""
+        from ._symbolic.result import derive
+
+        return derive(self._network, self._overrides)
+
+    def _equations(self) -> list[Block]:
+        return self.derive()._section_blocks()
+
+    def _network_at(self, point: Mapping[str, float]) -> Network:
+        return self.with_parameters(**point)._network
+
+    def _text_at(self, point: Mapping[str, float]) -> str:
+        return self.with_parameters(**point).to_yaml()
+
+    def _number(self, name: str, given: Any) -> float:
+        return float(
+            _overrides(self._topology, {}, {name: given})[name].evaluate(self._spec.system.constants())
+        )
+
+    def _range(self, name: str, given: Any) -> tuple[float, float]:
+        ends = given.split(":") if isinstance(given, str) else list(np.ravel(np.array(given, dtype=object)))
+        if len(ends) != 2:
+            raise InputError(f"--vary {name}: cannot read {quote(given)}. Write LOW:HIGH, as in {name}=0:10.")
+        low, high = (self._number(name, end) for end in ends)
+        if not low < high:
+            raise InputError(f"--vary {name}: {low:.6g} must be below {high:.6g}. Write LOW:HIGH.")
+        return low, high
+
+    def _times(self, given: Any) -> Array | None:
+        def read(text: str) -> float:
+            quantity, system = read_quantity(text, "--times"), self._spec.system
+            if quantity.measure and not (system.time and quantity.measure.dimension == measures.TIME):
+                raise InputError(
+                    f"--times: {quote(text)} does not fit the spec's unit of time. Give bare numbers."
+                )
+            return system.convert(quantity)
+
+        return None if given is None else read_list(given, "--times", read)

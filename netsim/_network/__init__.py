@@ -1,0 +1,1 @@
+"""The graph of a spec, and its flows."""

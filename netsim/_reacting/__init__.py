@@ -1,0 +1,1 @@
+"""Kinetics, steady states, mixing limits, transients and design."""

@@ -1,0 +1,171 @@
+"""`design`: parameter values that meet targets, or that make a result as large or small as it can be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.errors import InputError, Place, SolveError, quote
+from .._base.frozen import Frozen
+from .._network.flows import Network
+from .._network.views import origin_of
+from .._report.document import Block, Chart, Sheet, Table, Text, amount
+from .._report.result import Result, Writers
+from .._spec.parameters import parameter_units
+from .._spec.records import Spec
+from .._values import measures
+from .._values.expression import Node
+from .._values.system import split_quantity
+from .._values.value import read_value
+from . import charts
+from .chemistry import Chemistry
+from .optimizer import MET, Optimizer, Target, Trial
+from .outcome import kind_of, read_result, result_names, steady_outcome, value_of
+from .solver import Solution, check_can_be_steady, settle
+from .stability import is_stable
+from .steady import look_up, read_shown, require_species, value_blocks, value_table, with_shown
+from .sweep import Build, describe
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Design(Result):
+    """The `parameters` that were found, and the steady `values` that they give."""
+
+    parameters: Mapping[str, float]
+    values: Mapping[str, float]
+    _goal: str
+    _shown: tuple[str, ...]
+    _solution: Solution
+    _text: Callable[[Mapping[str, float]], str]
+
+    def __getitem__(self, name: str) -> float:
+        return float(look_up({**self.parameters, **self.values}, name))
+
+    def _title(self) -> str:
+        return f"Design: {self._origin.name}"
+
+    def _data(self) -> dict[str, Any]:
+        return {"parameters": self.parameters, "values": self.values}
+
+    def _table(self) -> Table:
+        units, table = (
+            parameter_units(self._solution.network.spec),
+            value_table(self.values, self._origin.system),
+        )
+        return Table(
+            table.header,
+            [*([name, value, units[name]] for name, value in self.parameters.items()), *table.rows],
+        )
+
+    def _blocks(self) -> list[Block]:
+        units = parameter_units(self._solution.network.spec)
+        found = ", ".join(
+            f"{name} = {amount(value, units[name], 6)}" for name, value in self.parameters.items()
+        )
+        return [
+            Text(f"For {self._goal}: {found}."),
+            *value_blocks(self.values, self._origin.system, self._shown),
+        ]
+
+    def _pictures(self) -> Sequence[Chart | Sheet]:
+        return charts.steady_charts(self._solution)
+
+    def _extra_writers(self) -> Writers:
+        return dict.fromkeys((".yaml", ".yml"), lambda: self._text(self.parameters))
+
+
+def _read_target(text: str, spec: Spec, names: list[str]) -> Target:
+    left, sign, right = (part.strip() for part in text.replace("==", "=").partition("="))
+    if not (sign and left and right) or left[-1] in "<>":
+        raise InputError(f'--target: cannot read {quote(text)}. Write an equation, such as "X_A = 0.9".')
+    parts = split_quantity(right.replace("%", " %"))
+    if not (parts and parts[1]) or parts[1].startswith("/ "):
+        return Target(
+            left, read_result(left, "--target", spec, names), read_result(right, "--target", spec, names)
+        )
+    value = read_value(right.replace("%", " %"), "--target", Place(spec.file), ())
+    assert value.quantity is not None and value.quantity.measure is not None
+    dimension, kind = value.quantity.measure.dimension, kind_of(left)
+    needed = spec.system.dimension(kind) if kind else spec.dimensions.get(left) or dimension
+    if spec.system.lacks(dimension) or not measures.same(dimension, needed):
+        raise value.error(
+            f"{quote(right)} is not in a unit that fits {left} in this spec. Give a bare number."
+        )
+    value.convert_to(spec.system)
+    return Target(left, read_result(left, "--target", spec, names), value.node)
+
+
+def design(
+    network: Network,
+    build: Build,
+    ranges: Mapping[str, tuple[float, float]],
+    targets: Sequence[str],
+    goal: tuple[str, str] | None,
+    show: Sequence[str],
+    text: Callable[[Mapping[str, float]], str],
+) -> Design:
+    """`goal` is maximize or minimize, with its expression."""
+    if not ranges:
+        raise InputError("--vary: name a parameter and its range, as in --vary V=0:100.")
+    if not (targets or goal):
+        raise InputError('say what to aim for, with --target "X_A = 0.9", --maximize or --minimize.')
+    check_can_be_steady(network)
+    require_species(network)
+    spec, chemistry = network.spec, Chemistry(network)
+    names, shown = result_names(network, chemistry), read_shown(show, network, chemistry)
+    aims = [_read_target(target, spec, names) for target in targets]
+    shown |= {aim.text: aim.left for aim in aims if aim.text not in ranges}
+    cost = None
+    if goal:
+        node = read_result(goal[1], f"--{goal[0]}", spec, names)
+        cost = Node("negate", (node,)) if goal[0] == "maximize" else node
+        shown |= {} if goal[1] in ranges else {goal[1]: node}
+    best = Optimizer(build, ranges, aims, cost).best()
+    if best.miss > MET:
+        sides = [
+            (aim.text, value_of(best.outcome, aim.left), value_of(best.outcome, aim.right)) for aim in aims
+        ]
+        reached = "; ".join(
+            f"{name} = {left:.6g} against a target of {right:.6g}" for name, left, right in sides
+        )
+        advice = "Widen the ranges, vary another parameter, or relax the target."
+        raise SolveError(f"out of reach. The closest is {reached}, at {describe(best.point)}. {advice}")
+    warnings = [*chemistry.warnings, *best.solution.warnings, *_cautions(best, ranges, len(aims), goal)]
+    wish = [f"the {'largest' if goal[0] == 'maximize' else 'smallest'} {goal[1]}"] if goal else []
+    return Design(
+        parameters=Frozen(best.point),
+        values=Frozen(with_shown(best.outcome, shown)),
+        warnings=tuple(warnings),
+        _origin=origin_of(spec),
+        _goal=" with ".join([*wish, *targets]),
+        _shown=tuple(shown),
+        _solution=best.solution,
+        _text=text,
+    )
+
+
+def _cautions(best: Trial, ranges: Mapping[str, tuple[float, float]], targets: int, goal: Any) -> list[str]:
+    notes = []
+    if goal:
+        for (name, value), spot in zip(best.point.items(), best.spot):
+            if min(spot, 1 - spot) < 1e-6:
+                notes.append(
+                    f"{name} = {value:.6g} is at the end of its range, so a wider one may do better."
+                )
+    elif len(ranges) > targets:
+        notes.append("More parameters vary than there are targets, so this is one answer of many.")
+    network, chemistry, balances, state, _ = best.solution
+    if chemistry.has_one_state:
+        return notes
+    if not is_stable(balances, state):
+        return [*notes, "This steady state is unstable, and would need control to be held."]
+    try:
+        settled = steady_outcome(settle(network, chemistry), with_units=False).values
+        same = all(
+            math.isclose(v, best.outcome.values[k], rel_tol=1e-4, abs_tol=1e-8) for k, v in settled.items()
+        )
+    except SolveError:
+        same = False
+    return notes + ["A start-up from mixed feed does not reach this state. See 'steady --all'."] * (not same)

@@ -1,0 +1,198 @@
+"""The search behind `design`: a scan of the ranges, then local solves from its best points.
+
+Where there are several steady states, the scan keeps them all, and each local solve stays on the
+branch that it started from.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, NetsimError, SolveError
+from .._base.lazy import optimize
+from .._base.sampling import spread_points
+from .._values.expression import Node
+from .chemistry import Chemistry
+from .outcome import Outcome, steady_outcome, value_of
+from .search import all_states
+from .solver import Solution, solve_from
+from .sweep import Build
+
+MET = 1e-7
+_FAR = 1e6
+
+
+class Target(NamedTuple):
+    text: str
+    left: Node
+    right: Node
+
+
+class Trial(NamedTuple):
+    """`spot` lies in the unit cube. `misses` are relative, and `cost` is to be made small."""
+
+    spot: Array
+    point: dict[str, float]
+    solution: Solution
+    outcome: Outcome
+    misses: Array
+    cost: float
+
+    @property
+    def miss(self) -> float:
+        return float(abs(self.misses).max(initial=0.0))
+
+
+class Optimizer:
+    def __init__(
+        self,
+        build: Build,
+        ranges: Mapping[str, tuple[float, float]],
+        targets: Sequence[Target],
+        cost: Node | None,
+    ) -> None:
+        self._build, self._ranges, self._targets, self._cost = build, ranges, targets, cost
+        self._sizes: Array | None = None
+        self._error: NetsimError | None = None
+
+    def _point(self, spot: Array) -> dict[str, float]:
+        """A wide range is stretched at its low end, where answers tend to lie."""
+        point = {}
+        for (name, (low, high)), u in zip(self._ranges.items(), np.clip(spot, 0, 1).tolist()):
+            stretch = math.log(high / max(low, 1e-4 * high)) if low >= 0 else 0.0
+            point[name] = low + (high - low) * (
+                math.expm1(stretch * u) / math.expm1(stretch) if stretch > 0.1 else u
+            )
+        return point
+
+    def _trials(self, spot: Array, near: Solution | None) -> list[Trial]:
+        point = self._point(spot)
+        try:
+            network = self._build(point)
+            chemistry = Chemistry(network)
+            solutions = (
+                [solve_from(network, chemistry, near)] if near else all_states(network, chemistry, starts=5)
+            )
+        except (InputError, SolveError) as error:
+            self._error = self._error or error
+            return []
+        trials = []
+        for solution in solutions:
+            outcome = steady_outcome(solution)
+            sides = np.array(
+                [[value_of(outcome, t.left), value_of(outcome, t.right)] for t in self._targets]
+            ).reshape(-1, 2)
+            cost = float(value_of(outcome, self._cost)) if self._cost else 0.0
+            if np.isfinite(sides).all() and math.isfinite(cost):
+                if self._sizes is None:
+                    self._sizes = np.where(sides[:, 1], abs(sides[:, 1]), np.maximum(abs(sides[:, 0]), 1e-3))
+                trials.append(
+                    Trial(spot, point, solution, outcome, (sides[:, 0] - sides[:, 1]) / self._sizes, cost)
+                )
+        return trials
+
+    def best(self) -> Trial:
+        """The best that meets the targets, or else the one that comes nearest."""
+        size = len(self._ranges)
+        corners = (
+            np.array(list(itertools.product((0.0, 1.0), repeat=size))) if size < 4 else np.zeros((0, size))
+        )
+        spots = np.vstack([spread_points(7 + 8 * size, size), corners])
+        scan = [trial for spot in spots for trial in self._trials(spot, None)]
+        if not scan:
+            raise self._error or SolveError("the targets are undefined everywhere in the ranges. Check them.")
+        if not self._targets:
+            return min(
+                (self._improve(trial) for trial in _distinct(scan, "cost", 3)), key=lambda trial: trial.cost
+            )
+        tried: list[Trial] = []
+        for trial in _distinct(scan, "miss", 8):
+            tried.append(self._meet(trial))
+            if sum(item.miss < MET for item in tried) >= (4 if self._cost else 1):
+                break
+        met = [trial for trial in tried if trial.miss < MET]
+        if not met:
+            return min(tried, key=lambda trial: trial.miss)
+        if self._cost and size > len(self._targets):
+            met += [self._meet(self._improve(trial)) for trial in _distinct(met, "cost", 2)]
+        return min((trial for trial in met if trial.miss < MET), key=lambda trial: trial.cost)
+
+    def _tracker(self, start: Trial) -> tuple[Any, list[Trial]]:
+        """A cached function of the spot, and every trial that it has made."""
+        seen: dict[bytes, Trial | None] = {start.spot.tobytes(): start}
+        made = [start]
+
+        def at(spot: Array) -> Trial | None:
+            if (key := spot.tobytes()) not in seen:
+                near = min(made, key=lambda trial: float(abs(trial.spot - spot).sum()) + trial.miss)
+                found = self._trials(np.clip(spot, 0, 1), near.solution)
+                seen[key] = found[0] if found else None
+                made.extend(found)
+            return seen[key]
+
+        return at, made
+
+    def _meet(self, start: Trial) -> Trial:
+        if start.miss < 1e-11:
+            return start
+        at, made = self._tracker(start)
+
+        def misses(spot: Array) -> Array:
+            trial = at(spot - 1)
+            return trial.misses if trial else np.full(len(self._targets), _FAR)
+
+        # The cube is shifted off zero, where scipy's relative steps would vanish.
+        tight = {"xtol": 1e-14, "ftol": 1e-12, "gtol": 1e-15}
+        with np.errstate(all="ignore"):
+            optimize.least_squares(
+                misses, start.spot + 1, bounds=(1, 2), diff_step=1e-7, method="dogbox", max_nfev=50, **tight
+            )
+        return min(made, key=lambda trial: trial.miss)
+
+    def _improve(self, start: Trial) -> Trial:
+        at, made = self._tracker(start)
+        size = abs(start.cost) or 1.0
+
+        def both(spot: Array) -> Array:
+            trial = at(spot)
+            return (
+                np.append(trial.cost / size, trial.misses) if trial else np.full(1 + len(self._targets), _FAR)
+            )
+
+        def slopes(spot: Array) -> Array:
+            ends = [
+                (np.clip(spot + step, 0, 1), np.clip(spot - step, 0, 1)) for step in 1e-5 * np.eye(len(spot))
+            ]
+            return np.array([(both(high) - both(low)) / (high - low).sum() for high, low in ends]).T.copy()
+
+        held = [{"type": "eq", "fun": lambda u: both(u)[1:], "jac": lambda u: slopes(u)[1:]}] * bool(
+            self._targets
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            found = optimize.minimize(
+                lambda u: both(u)[0],
+                start.spot,
+                jac=lambda u: slopes(u)[0],
+                method="SLSQP",
+                bounds=[(0, 1)] * len(start.spot),
+                constraints=held,
+                options={"ftol": 1e-11, "maxiter": 60},
+            )
+        return (at(found.x) or start) if self._targets else min(made, key=lambda trial: trial.cost)
+
+
+def _distinct(trials: list[Trial], measure: str, most: int) -> list[Trial]:
+    """The best few by `measure`, no two of them side by side on one branch."""
+    chosen: list[Trial] = []
+    for trial in sorted(trials, key=lambda item: getattr(item, measure)):
+        if all(abs(trial.spot - other.spot).max() > 0.1 or trial.spot is other.spot for other in chosen):
+            chosen.append(trial)
+    return chosen[:most]

@@ -1,0 +1,51 @@
+"""Whether a steady state is stable, from the eigenvalues of its linearised balances."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.lazy import sparse, sparse_linalg
+from .._network.meshing import stages
+from .._stepping.balances import Balances
+from .._units.axial import radau_element
+from .newton import Stage
+
+_DENSE = 1200
+_DELAY_POINTS = 10
+
+
+def is_stable(balances: Balances, state: Array) -> bool:
+    groups = stages(balances.mesh, separately=len(balances.mesh) < 2000)
+    return all(_stage_is_stable(Stage(balances, nodes), state) for nodes in groups)
+
+
+def _stage_is_stable(stage: Stage, state: Array) -> bool:
+    balances, width = stage.balances, stage.balances.width
+    mass = (balances.hold[stage.nodes, None] * ~balances.is_held[stage.nodes] / stage.flow).ravel()
+    looped = stage.tubes if len(stage.nodes) > 1 else []
+    if not (mass.any() or looped):
+        return True
+    # A tube in a loop is its own steady gain behind a Pade form of its delay.
+    _, weights, slope, left = radau_element(_DELAY_POINTS)
+    line = np.kron(-(weights[:, None] * slope + np.outer(left, left)), np.eye(width))
+    matrix = sparse.block_diag([stage.jacobian(state, with_tubes=False), *[line] * len(looped)], format="lil")
+    for tube in looped:
+        inlet, outlet = stage.place_of(tube)
+        own = len(mass) + np.arange(len(line))
+        matrix[np.ix_(own, inlet)] = np.kron(left[:, None], np.eye(width))
+        matrix[np.ix_(outlet, own[-width:])] = stage.tube_slopes(tube, state[tube.inlet])
+        mass = np.append(mass, np.repeat(weights * tube.delay * (2 if tube.tail else 1), width))
+    slowest = 1 / mass.max()
+    if len(mass) > _DENSE:
+        # Only the modes nearest to zero are examined, by inverting about a small positive rate.
+        factors = sparse_linalg.splu((matrix - sparse.diags(1e-3 * slowest * mass)).tocsc())
+        operator = sparse_linalg.LinearOperator(matrix.shape, lambda x: factors.solve(mass * x), dtype=float)
+        inverse = sparse_linalg.eigs(
+            operator, k=20, v0=np.ones(len(mass)), tol=1e-8, return_eigenvectors=False
+        )
+        return bool((1e-3 * slowest + 1 / inverse).real.max() < 1e-9 * slowest)
+    full, moving = matrix.toarray(), mass > 0
+    instant = np.linalg.solve(full[np.ix_(~moving, ~moving)], full[np.ix_(~moving, moving)])
+    reduced = full[np.ix_(moving, moving)] - full[np.ix_(moving, ~moving)] @ instant
+    return bool(np.linalg.eigvals(reduced / mass[moving, None]).real.max() < 1e-9 * slowest)

@@ -1,0 +1,130 @@
+"""`sweep`: steady states over a grid of parameter values."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import limits
+from .._base.arrays import Array, frozen
+from .._base.errors import InputError, SolveError
+from .._base.frozen import Frozen
+from .._network.flows import Network
+from .._network.views import origin_of
+from .._report.document import Block, Chart, Series, Sheet, Table, amount, thinned, titled
+from .._report.result import Result
+from .._spec.parameters import parameter_units
+from .chemistry import Chemistry
+from .outcome import steady_outcome
+from .solver import settle
+from .steady import look_up, read_shown, require_species, unit_of, with_shown
+
+Build = Callable[[Mapping[str, float]], Network]
+
+
+def describe(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sweep(Result):
+    """Every array has one entry for each point of the grid, the last parameter changing fastest."""
+
+    parameters: Mapping[str, Array]
+    values: Mapping[str, Array]
+    _units: Mapping[str, str]
+    _shown: tuple[str, ...]
+    _plotted: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Array:
+        return np.asarray(look_up({**self.parameters, **self.values}, name))
+
+    def _title(self) -> str:
+        return f"Sweep: {self._origin.name}"
+
+    def _data(self) -> dict[str, Any]:
+        return {"parameters": self.parameters, "values": self.values}
+
+    def _label(self, name: str) -> str:
+        return titled(name, self._units.get(name) or unit_of(name, self._origin.system))
+
+    def _columns(self, names: Sequence[str]) -> Table:
+        columns = [*self.parameters.values(), *(self.values[name] for name in names)]
+        return Table(
+            [self._label(name) for name in (*self.parameters, *names)], np.column_stack(columns).tolist()
+        )
+
+    def _table(self) -> Table:
+        return self._columns(list(self.values))
+
+    def _blocks(self) -> list[Block]:
+        return thinned(
+            self._columns([name for name in self.values if "." not in name or name in self._shown]), 60
+        )
+
+    def _pictures(self) -> Sequence[Chart | Sheet]:
+        across = max(self.parameters, key=lambda name: len(set(self.parameters[name])))
+        x, others = self.parameters[across], [name for name in self.parameters if name != across]
+        families: dict[str, list[int]] = {}
+        for row in np.argsort(x, kind="stable"):
+            label = ", ".join(
+                f"{name} = {amount(self.parameters[name][row], self._units[name])}" for name in others
+            )
+            families.setdefault(label, []).append(row)
+        charts = []
+        for name in self._plotted:
+            style, named = "points" if len(set(x)) < 30 else "line", len(families) <= 10
+            series = [
+                Series(x[rows], self.values[name][rows], label * named, style)
+                for label, rows in families.items()
+            ]
+            wide = bool(x.min() > 0 and x.max() > 100 * x.min() and np.median(x) < 0.2 * x.max())
+            charts.append(
+                Chart(f"{name} against {across}", self._label(across), self._label(name), series, log_x=wide)
+            )
+        return charts
+
+
+def sweep(network: Network, build: Build, lists: Mapping[str, Array], show: Sequence[str]) -> Sweep:
+    if not lists:
+        raise InputError("--vary: name a parameter and its values, as in --vary R=0:10:21.")
+    if (count := math.prod(map(len, lists.values()))) > limits.SWEEP_POINTS:
+        raise InputError(
+            f"--vary: {count} points are over the limit of {limits.SWEEP_POINTS}. Ask for fewer."
+        )
+    require_species(network)
+    chemistry = Chemistry(network)
+    shown, warnings = read_shown(show, network, chemistry), list(chemistry.warnings)
+    points = [
+        dict(zip(lists, values)) for values in itertools.product(*(item.tolist() for item in lists.values()))
+    ]
+    rows: list[Mapping[str, float]] = []
+    failures = []
+    for point in points:
+        try:
+            here = build(point)
+            solution = settle(here, Chemistry(here))
+            rows.append(with_shown(steady_outcome(solution), shown))
+            warnings += [f"At {describe(point)}: {note}" for note in solution.warnings if len(warnings) < 20]
+        except SolveError as error:
+            rows.append({})
+            failures.append(f"At {describe(point)}: {error}")
+    if len(failures) == len(points):
+        raise SolveError(failures[0])
+    warnings += failures[:3] + [f"{len(failures)} of {len(points)} points have no answer."] * bool(failures)
+    names = dict.fromkeys(name for row in rows for name in row)
+    key = f"X_{chemistry.key_species}"
+    return Sweep(
+        parameters=Frozen({name: frozen([point[name] for point in points]) for name in lists}),
+        values=Frozen({name: frozen([row.get(name, math.nan) for row in rows]) for name in names}),
+        warnings=tuple(warnings),
+        _origin=origin_of(network.spec),
+        _units=parameter_units(network.spec),
+        _shown=tuple(shown),
+        _plotted=tuple(shown) or (key if key in names else next(iter(names)),),
+    )

@@ -1,0 +1,1 @@
+"""Presentation that knows nothing of reactors' numerics: documents, pages and pictures."""

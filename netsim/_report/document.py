@@ -1,0 +1,123 @@
+"""What a result has to say, as blocks that the terminal, a page or a picture can show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Text(NamedTuple):
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Code(NamedTuple):
+    text: str
+
+
+class Table(NamedTuple):
+    """Cells are text or numbers. With no header, it is a list of labelled facts."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+class Line(NamedTuple):
+    """One equation, as Unicode text and as LaTeX."""
+
+    text: str
+    latex: str
+    note: str = ""
+
+
+class Maths(NamedTuple):
+    lines: Sequence[Line]
+
+
+class Series(NamedTuple):
+    """`style` is line, dashed, dots, points, arrows, area, or upright or level for a marking line."""
+
+    x: Any
+    y: Any
+    label: str = ""
+    style: str = "line"
+
+
+class Chart(NamedTuple):
+    """`below` is a low strip on the same x axis, for residuals."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    below: Chart | None = None
+    log_x: bool = False
+    y_limits: tuple[float, float] | None = None
+
+
+class Box(NamedTuple):
+    """`symbol` is feed, end, dot, tank, tanks, tube or pocket."""
+
+    name: str
+    symbol: str
+    caption: Sequence[str] = ()
+    has_zone: bool = False
+
+
+class Arrow(NamedTuple):
+    """`kind` is stream, bypass, return, side or exchange."""
+
+    source: str
+    target: str
+    flow: float
+    label: str
+    kind: str = "stream"
+
+
+class Sheet(NamedTuple):
+    title: str
+    boxes: Sequence[Box]
+    arrows: Sequence[Arrow]
+
+
+Block: TypeAlias = Heading | Text | Bullets | Code | Table | Maths | Chart | Sheet
+
+
+def figure(value: Any, digits: int = 6) -> str:
+    """A cell as text; a number to so many significant figures."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, str | int):
+        return str(value)
+    if math.isinf(value):
+        return "infinite"
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    return f"{rounded:.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
+
+
+def amount(value: Any, unit: str | None, digits: int = 4) -> str:
+    text = figure(value, digits)
+    return f"{text} {unit}" if unit and text[-1].isdigit() else text
+
+
+def titled(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def thinned(table: Table, most: int = 25) -> list[Block]:
+    """A long table as an even sample of its rows."""
+    count = len(table.rows)
+    if count <= most:
+        return [table]
+    step = math.ceil((count - 1) / (most - 5))
+    picked = sorted({*range(0, count, step), count - 1})
+    note = Text(f"{len(picked)} of {count} rows are shown. Write them all with -o FILE.csv, or use --json.")
+    return [Table(table.header, [table.rows[row] for row in picked]), note]

@@ -1,0 +1,128 @@
+"""Blocks as LaTeX, Markdown and CSV, in which a user's text stays text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from .document import Block, Bullets, Code, Heading, Maths, Table, Text, figure
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\ensuremath{<}",
+    ">": r"\ensuremath{>}",
+    "|": r"\ensuremath{|}",
+    "[": "{[}",
+    "]": "{]}",
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+}
+_LATIN_LOOKING = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo"))
+_PREAMBLE = r"""\documentclass[fleqn]{article}
+\usepackage[margin=22mm]{geometry}
+\usepackage{amsmath,graphicx}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{4pt}
+\newsavebox{\formula}
+% An equation and its note, shrunk if it is wider than the page.
+\newcommand{\stated}[2]{\sbox{\formula}{\quad$\displaystyle #1$\qquad{\small #2}}\par\smallskip
+  \ifdim\wd\formula>\linewidth\resizebox{\linewidth}{!}{\usebox{\formula}}\else\usebox{\formula}\fi\par}
+\begin{document}
+"""
+
+
+def greek_command(letter: str) -> str | None:
+    if letter in _LATIN_LOOKING:
+        return _LATIN_LOOKING[letter]
+    if letter == "ϱ":
+        return r"\varrho"
+    found = re.fullmatch(
+        r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter.replace("µ", "μ"), "")
+    )
+    if not found or not "Α" <= letter.replace("µ", "μ") <= "ω":
+        return None
+    name = found[2].lower().replace("lamda", "lambda")
+    return "\\" + (name if found[1] == "SMALL" else name.title())
+
+
+def plain_letter(letter: str) -> str:
+    """The nearest ASCII: pdfLaTeX stops at most other characters."""
+    stripped = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return stripped if stripped.isalnum() else f"U{ord(letter):04X}"
+
+
+def latex_text(text: str) -> str:
+    def convert(letter: str) -> str:
+        if letter.isspace() or not letter.isprintable():
+            return " "
+        if letter.isascii() or letter in "àáâãäåçèéêëìíîïñòóôõöøùúûüýßÄÅÉÖØÜ°–—‘’“”":
+            return _LATEX.get(letter, letter)
+        return rf"\ensuremath{{{greek}}}" if (greek := greek_command(letter)) else plain_letter(letter)
+
+    return "".join(map(convert, text))
+
+
+def latex(title: str, blocks: Sequence[Block]) -> str:
+    parts = [_PREAMBLE + rf"\section*{{{latex_text(title)}}}"]
+    for block in blocks:
+        if isinstance(block, Heading):
+            parts.append(rf"\subsection*{{{latex_text(block.text)}}}")
+        elif isinstance(block, Text):
+            parts.append(latex_text(block.text))
+        elif isinstance(block, Bullets):
+            parts += [latex_text(item) for item in block.items]
+        elif isinstance(block, Maths):
+            parts.append(
+                "\n".join(rf"\stated{{{line.latex}}}{{{latex_text(line.note)}}}" for line in block.lines)
+            )
+    return "\n\n".join([*parts, r"\end{document}"]) + "\n"
+
+
+def markdown_text(text: str) -> str:
+    escaped = re.sub(r"([\\`*\[\]$|#~]|\b_|_\b)", r"\\\1", " ".join(text.split()))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def markdown(title: str, blocks: Sequence[Block], level: int = 1) -> str:
+    parts = [f"{'#' * level} {markdown_text(title)}"]
+    for block in blocks:
+        if isinstance(block, Heading):
+            parts.append(f"{'#' * (level + 1)} {markdown_text(block.text)}")
+        elif isinstance(block, Text):
+            parts.append(markdown_text(block.text))
+        elif isinstance(block, Bullets):
+            parts.append("\n".join(f"- {markdown_text(item)}" for item in block.items))
+        elif isinstance(block, Code):
+            parts.append("\n".join(f"    {line}" for line in block.text.splitlines()))
+        elif isinstance(block, Maths):
+            notes = [rf" \qquad \text{{{latex_text(line.note)}}}" * bool(line.note) for line in block.lines]
+            parts += [f"```math\n{line.latex}{note}\n```" for line, note in zip(block.lines, notes)]
+        elif isinstance(block, Table) and len(block.rows):
+            header = block.header or [""] * len(block.rows[0])
+            rows = [[markdown_text(figure(cell)) for cell in row] for row in [header, *block.rows]]
+            rows.insert(1, ["---"] * len(header))
+            parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    return "\n\n".join(parts) + "\n"
+
+
+def comma_separated(table: Table) -> str:
+    stream = io.StringIO()
+    csv.writer(stream).writerows([_cell(cell) for cell in row] for row in [table.header, *table.rows])
+    text = stream.getvalue()
+    # Excel takes a file for UTF-8 only if it has the mark.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run such a cell as a formula.
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, float):
+        return repr(float(value)) if math.isfinite(value) else ""
+    return value

@@ -1,0 +1,169 @@
+"""Checks that span a spec's sections: its unit system, dimensions, names and thermal settings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from .._base.errors import InputError, Place, quote, suggest
+from .._values.dimensions import DimensionChecker
+from .._values.measures import NONE, Dimension, combine
+from .._values.system import GAS_CONSTANT, UnitSystem
+from .._values.value import Value
+from .parameters import parameter_values, reaching
+from .records import Feed, Parameter, Spec
+
+_STATE_SYSTEM = "unit_system: {time: min, volume: L, amount: mol}"
+
+
+def settle_system(
+    stated: UnitSystem,
+    feeds: Mapping[str, Feed],
+    parameters: Mapping[str, Parameter],
+    quantities: list[Value],
+) -> UnitSystem:
+    """What is not stated comes from the first feed, and then from any other quantity."""
+    first = [
+        value for feed in feeds.values() for value in (feed.values["flow"], *feed.concentrations.values())
+    ]
+    behind = [item for value in first if quantities for item in reaching([value], parameters)]
+    used = [
+        value.quantity.measure for value in behind + quantities if value.quantity and value.quantity.measure
+    ]
+    system = stated.completed(used)
+    if system.volume and not system.amount and any(feed.mole_fractions for feed in feeds.values()):
+        system = replace(system, amount="mol")
+    for value in quantities:
+        check_convertible(value, system)
+    return system
+
+
+def check_convertible(value: Value, system: UnitSystem) -> None:
+    measure = value.quantity.measure if value.quantity else None
+    if measure and (kind := system.lacks(measure.dimension)):
+        advice = f"Give a bare number, or add '{_STATE_SYSTEM}' with your own units."
+        raise value.error(f"{quote(value.text)} has a unit, but the spec has no unit of {kind}. {advice}")
+
+
+def checked(spec: Spec, is_stated: bool) -> Spec:
+    _check_names(spec)
+    _check_units(spec)
+    _check_fluid(spec)
+    if not is_stated and (spec.system.time or spec.system.volume):
+        _refuse_bare_sizes(spec)
+    dimensions, warnings = check_dimensions(spec, {})
+    return replace(spec, dimensions=dimensions, warnings=(*warnings, *_unused(spec)))
+
+
+def _check_names(spec: Spec) -> None:
+    reserved = {"t", "s", "flow", *(f"{prefix}_{name}" for prefix in "CX" for name in spec.species)}
+    for name, parameter in spec.parameters.items():
+        if name in reserved:
+            raise parameter.value.error(f"the name {quote(name)} is reserved. Rename it, say to {name}0.")
+        if name == "T" and spec.has_temperature:
+            raise parameter.value.error("T is the temperature in this spec. Rename the parameter, say to T0.")
+
+
+def _check_units(spec: Spec) -> None:
+    for name, unit in spec.units.items():
+        problem = None
+        if "temperature" in unit.values and "cooling.UA" in unit.values:
+            problem = "it is held at a temperature and cooled as well. Keep one of the two."
+        elif "cooling.UA" in unit.values and not spec.heat_capacity:
+            problem = "cooling needs the fluid's heat capacity. Add 'fluid: {heat_capacity: ...}'."
+        elif "side_feed" in unit.options and "stagnant.flow" in unit.values:
+            problem = "a tube takes a side feed or a stagnant zone, not both. Use tanks with side streams."
+        if problem:
+            raise InputError(f"units.{name}: {problem}", unit.place)
+
+
+def _check_fluid(spec: Spec) -> None:
+    for name, feed in spec.feeds.items():
+        problem = None
+        if feed.mole_fractions or "pressure" in feed.values:
+            if not spec.is_gas:
+                problem = "pressure and mole_fractions are for a gas. Add 'fluid: {phase: gas}'."
+            elif feed.concentrations:
+                problem = "give concentrations, or pressure and mole_fractions, but not both."
+            elif not (feed.mole_fractions and {"pressure", "temperature"} <= feed.values.keys()):
+                problem = "pressure, mole_fractions and temperature go together. Add what is missing."
+            elif spec.system.counts_mass:
+                problem = "a gas is counted in moles. Set the unit system's amount to mol."
+        if problem:
+            raise InputError(f"feeds.{name}: {problem}", feed.place)
+    for reaction in spec.reactions:
+        if "T" in reaction.rate.names and "T" not in spec.parameters and not spec.has_temperature:
+            raise reaction.rate.error("it uses T, but nothing has a temperature. Give the feed one.")
+    if spec.heat_capacity and not spec.has_temperature:
+        raise spec.heat_capacity.error("a heat balance needs temperatures. Give the feed one.")
+
+
+def _refuse_bare_sizes(spec: Spec) -> None:
+    scope = parameter_values(spec, {})
+    for value, field in spec.fields():
+        bare = field.kind in ("volume", "flow") and not any(
+            v.quantity for v in reaching([value], spec.parameters)
+        )
+        if bare and value.evaluate(scope) != 0:
+            problem = f"{quote(value.text)} is a bare number, while other values have units."
+            raise value.error(f"{problem} Give it a unit, or add '{_STATE_SYSTEM}' with your own units.")
+
+
+def check_dimensions(
+    spec: Spec, overrides: Mapping[str, Value]
+) -> tuple[dict[str, Dimension | None], list[str]]:
+    """Each parameter's dimension, and warnings. A bare override keeps its parameter's dimension."""
+    system = spec.system
+    known: dict[str, Dimension | None] = {
+        "pi": NONE,
+        "R_gas": GAS_CONSTANT,
+        "T": system.dimension("temperature"),
+    }
+    moving = set(spec.free)
+    for name in spec.order:
+        if moving.intersection(spec.parameters[name].value.names):
+            moving.add(name)
+    fixed = {name: value for name, value in parameter_values(spec, overrides).items() if name not in moving}
+    checker = DimensionChecker(system, known, fixed)
+    for name in spec.order:
+        parameter = spec.parameters[name]
+        known[name] = checker.of(parameter.value)
+        for other in (*(parameter.bounds or ()), *([overrides[name]] if name in overrides else [])):
+            if other.quantity and (needed := known[name]):
+                checker.require(other, needed)
+            elif other.quantity:
+                known[name] = checker.of(other)
+    for value, field in spec.fields():
+        if value.quantity or value.node.kind != "number":
+            checker.require(value, system.dimension(field.kind))
+
+    # With no quantity behind it, a rate law is all bare numbers, whatever the concentrations are in.
+    concentration = system.dimension("concentration")
+    for reaction in spec.reactions:
+        values = [reaction.rate, *reaction.constants.values()]
+        has_units = any(
+            v.quantity or any(known.get(n) for n in v.names if n in spec.parameters) for v in values
+        )
+        known |= {f"C_{name}": concentration if has_units else None for name in spec.species}
+        rate, order = system.dimension("reaction rate"), sum(reaction.left.values())
+        needs = {
+            "k": combine(rate, concentration, -order),
+            "K": combine(NONE, concentration, sum(reaction.right.values()) - order),
+        }
+        for key, value in (reaction.constants or {"rate": reaction.rate}).items():
+            if has_units:
+                checker.require(value, needs.get(key, rate))
+    return {name: known[name] for name in spec.parameters}, checker.warnings
+
+
+def _unused(spec: Spec) -> Iterator[str]:
+    reacting = [name for reaction in spec.reactions for name in reaction.left | reaction.right]
+    in_rates = {name for reaction in spec.reactions for name in reaction.rate.names}
+    for feed in spec.feeds.values() if reacting and not spec.is_gas else ():
+        for name, value in feed.concentrations.items():
+            if name not in reacting and f"C_{name}" not in in_rates:
+                hint = suggest(name, reacting)
+                hint = hint if hint.startswith("Did") else "It passes through as an inert."
+                yield f"{value.place}: {name} is fed, but no reaction names it. {hint}"
+    if not spec.heat_capacity and any(reaction.enthalpy for reaction in spec.reactions):
+        yield f"{Place(spec.file)}: the enthalpy has no effect, because the fluid has no heat_capacity."

@@ -1,0 +1,70 @@
+"""The values of a spec's parameters, and changes to them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._base.errors import InputError, Place, check_choice, quote
+from .._values import expression
+from .._values.expression import FLOATS, Algebra
+from .._values.value import Value, read_value
+from .records import Parameter, Spec
+
+
+def parameter_values(spec: Spec, overrides: Mapping[str, Any], algebra: Algebra = FLOATS) -> dict[str, Any]:
+    """Every name that a field may use. An override is a `Value` or is used as it stands."""
+    scope: dict[str, Any] = spec.system.constants()
+    for name in spec.order:
+        value = overrides.get(name, spec.parameters[name].value)
+        scope[name] = value.evaluate(scope, algebra) if isinstance(value, Value) else value
+    return scope
+
+
+def reaching(values: Iterable[Value], parameters: Mapping[str, Parameter]) -> list[Value]:
+    """The values, and those of every parameter that they depend on."""
+    found, seen = list(values), set()
+    for value in found:
+        for name in value.names:
+            if name in parameters and name not in seen:
+                seen.add(name)
+                found.append(parameters[name].value)
+    return found
+
+
+def used_by(values: Iterable[Value], parameters: Mapping[str, Parameter]) -> set[str]:
+    return {name for value in reaching(values, parameters) for name in value.names if name in parameters}
+
+
+def read_override(spec: Spec, name: str, given: Any, place: Place) -> Value:
+    """A number, a quantity, or an expression of constants."""
+    if name not in spec.parameters:
+        check_choice("parameter", name, spec.parameters, place)
+    if isinstance(given, float) and math.isfinite(given):
+        return Value(expression.number(float(given)), str(given), name, place)
+    value = read_value(str(given).strip(), name, place, ("pi", "R_gas"))
+    value.convert_to(spec.system)
+    return value
+
+
+def bounds_of(spec: Spec, name: str, scope: Mapping[str, float]) -> tuple[float, float]:
+    stated = spec.parameters[name].bounds
+    if not stated:
+        return 0.0, math.inf
+    low, high = (bound.evaluate(scope) for bound in stated)
+    if not low < high:
+        problem = (
+            f"the low bound {quote(stated[0].text)} must be below the high one, {quote(stated[1].text)}."
+        )
+        raise InputError(f"{stated[0].label}: {problem}", stated[0].place)
+    return low, high
+
+
+def parameter_units(spec: Spec) -> dict[str, str]:
+    """The unit of each parameter, where it is stated or follows from a field that it fills alone."""
+    labels = {name: spec.system.label(spec.dimensions[name]) for name in spec.parameters}
+    for value, field in spec.fields():
+        if value.node.kind == "name" and labels.get(value.node.value) == "":
+            labels[value.node.value] = spec.system.label(field.kind)
+    return labels

@@ -1,0 +1,128 @@
+"""A checked spec: what the text said, with every value still tied to its place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._base.errors import Place
+from .._units.base import Field, UnitType
+from .._values.measures import Dimension
+from .._values.system import UnitSystem
+from .._values.value import Value
+from .tree import Item
+
+FORMAT = 1
+FEED_FIELDS = {
+    "flow": Field("flow", "the volumetric flow"),
+    "temperature": Field("temperature", "the temperature", required=False, above_low=True),
+    "pressure": Field("pressure", "a gas's pressure, with mole_fractions", required=False, above_low=True),
+    "until": Field("time", "when a feed into a batch vessel stops", required=False),
+}
+STREAM_FIELDS = {
+    "fraction": Field("number", "share of all that leaves the source", False, high=1.0, usual=(0.1, 0.9)),
+    "flow": Field("flow", "a fixed flow", required=False, usual=(0.05, 0.9)),
+}
+HEAT_CAPACITY = Field("heat capacity", "per kelvin and per volume as fed", required=False, above_low=True)
+ENTHALPY = Field("enthalpy", "per unit of rate; negative if exothermic", required=False, low=-math.inf)
+CONCENTRATION = Field("concentration", "a concentration")
+MOLE_FRACTION = Field("number", "a mole fraction", high=1.0)
+
+
+class Parameter(NamedTuple):
+    """`bounds` is None if it is fixed, and empty if it is free as any positive number."""
+
+    value: Value
+    bounds: tuple[Value, ...] | None
+    description: str
+
+
+class Feed(NamedTuple):
+    values: dict[str, Value]
+    concentrations: dict[str, Value]
+    mole_fractions: dict[str, Value]
+    place: Place
+
+
+class Unit(NamedTuple):
+    type: UnitType
+    values: dict[str, Value]
+    options: dict[str, str]
+    around: tuple[str, ...]
+    initial: dict[str, Value]
+    place: Place
+
+
+class Stream(NamedTuple):
+    """`rule` is fraction, flow or rest."""
+
+    source: str
+    target: str
+    rule: str
+    value: Value | None
+    place: Place
+
+
+class Reaction(NamedTuple):
+    """`rate` is the whole law, also where the spec gave `k`. It is per mole of `basis`, if there is one."""
+
+    equation: str
+    left: dict[str, float]
+    right: dict[str, float]
+    rate: Value
+    constants: dict[str, Value]
+    basis: str | None
+    enthalpy: Value | None
+    units: tuple[str, ...] | None
+    place: Place
+
+    @property
+    def change(self) -> dict[str, float]:
+        """Moles formed per unit of rate."""
+        net = {name: self.right.get(name, 0.0) - self.left.get(name, 0.0) for name in self.left | self.right}
+        per = abs(net[self.basis]) if self.basis else 1.0
+        return {name: count / per for name, count in net.items()}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`parameters` is in the user's order; `order` lists each after those that it depends on."""
+
+    file: str
+    text: str | None
+    tree: Item
+    name: str
+    description: str
+    system: UnitSystem
+    parameters: Mapping[str, Parameter]
+    order: tuple[str, ...]
+    dimensions: Mapping[str, Dimension | None]
+    feeds: Mapping[str, Feed]
+    units: Mapping[str, Unit]
+    streams: tuple[Stream, ...]
+    reactions: tuple[Reaction, ...]
+    species: tuple[str, ...]
+    is_gas: bool
+    heat_capacity: Value | None
+    has_temperature: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.bounds is not None]
+
+    def fields(self) -> Iterator[tuple[Value, Field]]:
+        """Every numeric field but the parameters and the rate laws."""
+        for feed in self.feeds.values():
+            yield from ((value, FEED_FIELDS[key]) for key, value in feed.values.items())
+            yield from ((value, CONCENTRATION) for value in feed.concentrations.values())
+            yield from ((value, MOLE_FRACTION) for value in feed.mole_fractions.values())
+        for unit in self.units.values():
+            yield from ((value, unit.type.fields[key]) for key, value in unit.values.items())
+            yield from ((value, CONCENTRATION) for value in unit.initial.values())
+        yield from ((item.value, STREAM_FIELDS[item.rule]) for item in self.streams if item.value)
+        yield from ((item.enthalpy, ENTHALPY) for item in self.reactions if item.enthalpy)
+        if self.heat_capacity:
+            yield self.heat_capacity, HEAT_CAPACITY

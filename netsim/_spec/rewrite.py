@@ -1,0 +1,82 @@
+"""A spec's own text with new parameter values, keeping its comments, layout and units."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from .._values.value import Value
+from .records import Spec
+from .tree import Item, read_tree
+
+
+def as_python(item: Item) -> Any:
+    if isinstance(item.content, dict):
+        return {key: as_python(entry) for key, entry in item.content.items()}
+    return [as_python(entry) for entry in item.content] if isinstance(item.content, list) else item.content
+
+
+class _Dumper(yaml.SafeDumper):
+    # Every scalar is read back as text, so numbers need no quotes to stay as they were.
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [rule for rule in rules if rule[0].endswith((":null", ":merge"))]
+        for first, rules in yaml.SafeDumper.yaml_implicit_resolvers.items()
+    }
+
+
+def dump(data: Any) -> str:
+    return yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200
+    )
+
+
+def rewritten(spec: Spec, overrides: Mapping[str, Value]) -> str:
+    texts = {name: _in_own_unit(spec, name, value) for name, value in overrides.items()}
+    text = _edited(spec.text, texts) if spec.text is not None else None
+    expected = as_python(spec.tree)
+    for name, new in texts.items():
+        old = expected["parameters"][name]
+        expected["parameters"][name] = old | {"value": new} if isinstance(old, dict) else new
+    # Aliases and folded lines cannot be edited in place; then the layout is given up for the values.
+    if text is None or as_python(read_tree(text, spec.file)) != expected:
+        comments = [line for line in (spec.text or "").split("\n") if line.lstrip().startswith("#")]
+        text = "".join(f"{line.strip()}\n" for line in comments) + dump(expected)
+    return text + _pinned_system(spec, text, overrides)
+
+
+def _in_own_unit(spec: Spec, name: str, value: Value) -> str:
+    number = value.evaluate(spec.system.constants())
+    quantity = spec.parameters[name].value.quantity or value.quantity
+    if quantity and quantity.measure:
+        return f"{spec.system.in_unit(number, quantity.measure):.12g} {quantity.unit}"
+    return f"{number:.12g} {spec.system.label(spec.dimensions[name])}".strip()
+
+
+def _edited(text: str, texts: Mapping[str, str]) -> str | None:
+    lines = text.split("\n")
+    entries = read_tree(text, "").content.get("parameters")
+    spots = []
+    for name, new in texts.items():
+        item = entries.content[name]
+        item = item.content["value"] if isinstance(item.content, dict) else item
+        if item.span is None or item.span[1] != item.place.line:
+            return None
+        spots.append((item.place.line - 1, item.span[0], item.span[2], new))
+    for line, start, end, new in sorted(spots, reverse=True):
+        if lines[line][start] == "&":
+            return None
+        safe = new if re.fullmatch(r"[-+\w .*/^()]+", new) else json.dumps(new, ensure_ascii=False)
+        lines[line] = lines[line][:start] + safe + lines[line][end:]
+    return "\n".join(lines)
+
+
+def _pinned_system(spec: Spec, text: str, overrides: Mapping[str, Value]) -> str:
+    """An implied unit system is written out if a replaced expression may have been what implied it."""
+    replaced = any(spec.parameters[name].value.names for name in overrides)
+    if not (replaced and spec.system.as_dict()) or "unit_system" in spec.tree.content or text.startswith("{"):
+        return ""
+    return "\n" * (not text.endswith("\n")) + dump({"unit_system": spec.system.as_dict()})

@@ -1,0 +1,81 @@
+"""A JSON Schema of specs, for completion in editors, built from the tables that the reader uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._units.base import Field, UnitType
+from .._units.registry import TYPES
+from .records import ENTHALPY, FEED_FIELDS, FORMAT, HEAT_CAPACITY, STREAM_FIELDS
+
+_TEXT = {"type": "string"}
+_NAME = {"type": ["string", "integer"]}
+_VALUE = {"type": ["number", "string"]}
+
+
+def _record(properties: Mapping[str, Any], required: Iterable[str] = ()) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": list(required),
+        "additionalProperties": False,
+    }
+
+
+def _named(entry: Any) -> dict[str, Any]:
+    return {"type": ["object", "null"], "additionalProperties": entry}
+
+
+def _names(about: str) -> dict[str, Any]:
+    return {"description": about, "anyOf": [_NAME, {"type": "array", "items": _NAME}]}
+
+
+def _fields(fields: Mapping[str, Field]) -> dict[str, Any]:
+    record = _record({})
+    for key, field in fields.items():
+        group, _, leaf = key.rpartition(".")
+        holder = record["properties"].setdefault(group, _record({})) if group else record
+        holder["properties"][leaf] = _VALUE | {"description": f"{field.about} ({field.kind})"}
+        holder["required"] += [leaf] * field.required
+    return record
+
+
+def _unit(kind: UnitType) -> dict[str, Any]:
+    record = _fields(kind.fields)
+    properties = record["properties"]
+    properties["type"] = {"const": kind.name, "description": kind.about}
+    properties |= {key: {"enum": list(choices)} for key, choices in kind.choices.items()}
+    properties |= {key: _names(reference.about) for key, reference in kind.references.items()}
+    if "initial" in properties:
+        properties["initial"]["properties"]["concentrations"] = _named(_VALUE)
+    record["required"] += ["type", *(key for key, reference in kind.references.items() if reference.fewest)]
+    return record
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a spec file."""
+    bounds = {"type": "array", "items": _VALUE, "minItems": 2, "maxItems": 2}
+    parameter = {"value": _VALUE, "fit": {"anyOf": [{"type": "boolean"}, bounds]}, "description": _TEXT}
+    feed, stream, reaction = _fields(FEED_FIELDS), _fields(STREAM_FIELDS), _fields({"enthalpy": ENTHALPY})
+    feed["properties"] |= {"concentrations": _named(_VALUE), "mole_fractions": _named(_VALUE)}
+    stream["properties"] |= {"from": _NAME, "to": _NAME}
+    stream["required"] += ["from", "to"]
+    reaction["properties"] |= {"equation": _TEXT, "rate": _VALUE, "k": _VALUE, "K": _VALUE, "basis": _TEXT}
+    reaction["properties"]["in"] = _names("the units in which it runs")
+    reaction["required"] += ["equation"]
+    fluid = _fields({"heat_capacity": HEAT_CAPACITY})
+    fluid["properties"]["phase"] = {"enum": ["liquid", "gas"]}
+    sections = {
+        "format": {"const": FORMAT},
+        "name": _NAME,
+        "description": _TEXT,
+        "unit_system": _record(dict.fromkeys(("time", "volume", "amount"), _TEXT)),
+        "parameters": _named({"anyOf": [_VALUE, _record(parameter, ["value"])]}),
+        "feeds": _named(feed),
+        "units": _named({"oneOf": [_unit(kind) for kind in TYPES.values()]}),
+        "streams": {"type": ["array", "null"], "items": {"anyOf": [_TEXT, stream]}},
+        "reactions": {"type": ["array", "null"], "items": reaction},
+        "fluid": fluid,
+    }
+    return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "netsim spec", **_record(sections)}

@@ -1,0 +1,1 @@
+"""Balances on a mesh, and their course in time with true delays."""

@@ -1,0 +1,1 @@
+"""Derived equations and closed forms."""

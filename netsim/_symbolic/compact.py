@@ -1,0 +1,64 @@
+"""Short forms of expressions: of a few rearrangements, the one that prints shortest."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+_MOST_OPERATIONS = 70
+
+
+def size(expression: Any, most: int = 100_000) -> int:
+    """Nodes in the tree, counting no further than `most`: shared parts can make it vast."""
+    count, pending = 0, [expression]
+    while pending and count < most:
+        count += 1
+        pending += pending.pop().args
+    return count
+
+
+def upright(expression: Any) -> Any:
+    """1 - beta where sympy writes -(beta - 1)."""
+
+    def is_backward(base: Any) -> bool:
+        return bool(
+            base.is_Add
+            and base.as_coeff_Add()[0] < 0
+            and all(not t.could_extract_minus_sign() for t in base.args if not t.is_Number)
+        )
+
+    def turn(product: Any) -> Any:
+        sign, factors = 1, []
+        for factor in sp.Mul.make_args(product):
+            base, power = factor.as_base_exp()
+            if power.is_Integer and is_backward(base):
+                sign, factor = sign * (-1) ** int(power % 2), (-base) ** power
+            factors.append(factor)
+        return sp.Mul(sign, *factors)
+
+    return expression.replace(lambda part: part.is_Mul or part.is_Pow, turn)
+
+
+def flow_form(expression: Any) -> Any:
+    """For flows and shares, which are ratios of polynomials."""
+    expression = sp.sympify(expression, strict=True)
+    return expression if expression.is_Atom else upright(sp.factor(expression))
+
+
+def compact(expression: Any, *others: Any) -> Any:
+    expression = sp.sympify(expression, strict=True)
+    if expression.is_Atom or size(expression, 2 * _MOST_OPERATIONS + 1) > 2 * _MOST_OPERATIONS:
+        return expression
+    forms = [expression, *others, sp.factor_terms(expression)]
+    if expression.is_rational_function():
+        forms.append(sp.factor(expression))
+        forms.append(sp.Add(*map(sp.factor, sp.Add.make_args(expression))))
+        if len(terms := sp.Add.make_args(sp.expand(expression))) < 12:
+            forms.append(sp.Add(*map(sp.factor, terms)))
+    return min(map(upright, forms), key=_length)
+
+
+def _length(expression: Any) -> int:
+    # Whole numbers that stand for decimals are harder to read than their length says.
+    return len(str(expression)) + 6 * sum(abs(number.p) > 20 for number in expression.atoms(sp.Integer))

@@ -1,0 +1,251 @@
+"""Outlet concentrations in closed form.
+
+A first-order system is the transfer function taken at its rate matrix, in any network. A single
+reaction of another order is followed from unit to unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from .._base.lazy import nx
+from .._tracer.signals import Link, build_signals, probe_shares
+from .._units.formula import spelled_out
+from .._values.expression import exact
+from . import reactors
+from .balances import rate_laws
+from .compact import compact, flow_form, size
+from .deadline import NoClosedForm
+from .fractions import modes
+from .setting import Form, Setting, s
+from .transfer import final_value, link_gain, reduce_graph, tidied, transfer
+
+
+class Kinetics:
+    """The species, feeds and rate laws, in symbols."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.network, self.spec = setting, setting.network, setting.spec
+        network, spec = self.network, self.spec
+        state, self._laws = rate_laws(setting)
+        self.c, self.temperature = [state[f"C_{name}"] for name in spec.species], state.get("T")
+        self.change = sp.Matrix(
+            [[exact(item.change.get(name, 0)) for item in spec.reactions] for name in spec.species]
+        )
+        self.feeds = []
+        for feed in spec.feeds.values():
+            given, total = feed.concentrations or feed.mole_fractions, 1
+            if feed.mole_fractions:
+                total = network.number(feed.values["pressure"]) / (
+                    setting.scope["R_gas"] * network.number(feed.values["temperature"])
+                )
+            self.feeds.append(
+                sp.Matrix(
+                    [total * network.number(given[name]) if name in given else 0 for name in spec.species]
+                )
+            )
+        shares = [flow_form(flow / network.flow) for flow in network.feed_flows]
+        self.mixed = sum(
+            (share * feed for share, feed in zip(shares, self.feeds)), sp.zeros(len(self.c), 1)
+        ).applyfunc(compact)
+        names = [network.topology.names[node] for node in sorted(network.live)]
+        self.vessels = [name for name in names if name in network.values and network.volume_of(name) != 0]
+        self.poles: list[list[Any]] = []
+
+    def laws_in(self, name: str | None) -> Any:
+        """The rates in one unit, at its temperature; with None, as the spec gives them."""
+        laws = sp.Matrix(
+            [
+                law if not (name and item.units) or name in item.units else 0
+                for law, item in zip(self._laws, self.spec.reactions)
+            ]
+        )
+        if name is None or self.temperature is None or not laws.has(self.temperature):
+            return laws
+        network, own = self.network, self.network.values[name].get("temperature")
+        stated = {
+            network.number(value)
+            for value, _ in self.spec.fields()
+            if value.label.endswith(".temperature") and "initial" not in value.label
+        }
+        if own is None and (
+            len(stated) > 1 or (self.spec.heat_capacity and any(r.enthalpy for r in self.spec.reactions))
+        ):
+            raise NoClosedForm("the rate depends on a temperature that must itself be solved for")
+        return laws.xreplace({self.temperature: stated.pop() if own is None else own})
+
+    def matrix_in(self, name: str) -> Any:
+        """A, where dC/dt = A C; None if the rates are not first order."""
+        formed = self.change * self.laws_in(name)
+        matrix = formed.jacobian(self.c)
+        return (
+            None
+            if matrix.has(*self.c) or not (formed - matrix * sp.Matrix(self.c)).expand().is_zero_matrix
+            else matrix
+        )
+
+    def at_matrix(self, matrix: Any, entering: Any, gain: Callable[[Any, int], Any]) -> Any:
+        """`gain(rate, m)` is the mean of t^m exp(-rate t) over the ages."""
+        marks = sp.symbols(f"x:{len(entering)}", cls=sp.Dummy)
+        unknown = sp.Matrix([value if value.is_Atom else mark for mark, value in zip(marks, entering)])
+        leaving = []
+        for course in (s * sp.eye(len(entering)) - matrix).LUsolve(unknown):
+            found = modes(self.setting, course)[1] if course != 0 else []
+            self.poles.append(list(dict.fromkeys(mode.rate for mode in found if mode.rate != 0)))
+            leaving.append(
+                sp.Add(*(c * gain(rate, power) for c, power, rate in found)).xreplace(
+                    dict(zip(marks, entering))
+                )
+            )
+        return sp.Matrix(leaving)
+
+
+def _moment(function: Any, rate: Any, power: int) -> Any:
+    if rate == 0 and not power:
+        return 1
+    return ((-1) ** power * function.diff(s, power)).xreplace({s: rate})
+
+
+def _first_order(kinetics: Kinetics, matrices: dict[str, Any]) -> Any:
+    setting, network = kinetics.setting, kinetics.network
+    leaving = sp.zeros(len(kinetics.c), 1)
+    for node, feed in enumerate(kinetics.feeds):
+        if feed.is_zero_matrix or node not in network.live:
+            continue
+        signals = build_signals(network, {node: 1}, probe_shares(network, None), reacting=True)
+        passed = final_value(setting, signals)
+        if all(matrix == matrices[kinetics.vessels[0]] for matrix in matrices.values()):
+
+            def gain(rate: Any, power: int, signals: Any = signals, passed: Any = passed) -> Any:
+                if power:
+                    return _moment(transfer(setting, signals, s, name_parts=False), rate, power)
+                return passed if rate == 0 else transfer(setting, signals, rate)
+
+            leaving += kinetics.at_matrix(matrices[kinetics.vessels[0]], feed, gain)
+            continue
+        # One reactant that only decays, each unit at its own pace.
+        column = next(i for i in range(len(feed)) if any(matrix[i, i] != 0 for matrix in matrices.values()))
+
+        def own_gain(link: Link, signals: Any = signals, column: int = column) -> Any:
+            matrix = matrices.get(signals.units.get(link.target, ("",))[0])
+            return (
+                flow_form(link.weight)
+                if matrix is None or matrix[column, column] == 0
+                else link_gain(setting, signals, link, -matrix[column, column])
+            )
+
+        used = feed[column] * (reduce_graph(setting, signals, own_gain) - passed)
+        leaving += feed * passed + kinetics.change[:, 0] / kinetics.change[column, 0] * used
+    return leaving
+
+
+def _unit_by_unit(kinetics: Kinetics, matrices: dict[str, Any]) -> Any:
+    setting, network, topology = kinetics.setting, kinetics.network, kinetics.network.topology
+    recycles = {
+        unit.around[0]: name
+        for name, unit in kinetics.spec.units.items()
+        if unit.type.name == "recycle" and len(set(unit.around)) == 1
+    }
+    arriving = [(edge, flow) for edge, flow in network.arriving if edge.label not in recycles.values()]
+    graph = nx.DiGraph([(edge.source, edge.target) for edge, _ in arriving])
+    if not nx.is_directed_acyclic_graph(graph) or len(graph) > 30:
+        raise NoClosedForm(
+            "with these kinetics the balances of a loop, or of so many units, must be solved together"
+        )
+    states = dict(enumerate(kinetics.feeds))
+    for node in (node for node in nx.topological_sort(graph) if node not in topology.feeds):
+        streams = [(states[edge.source], flow) for edge, flow in arriving if edge.target == node]
+        name, total = topology.names[node], sum(flow for _, flow in streams)
+        state = sum(
+            (flow_form(flow / total) * state for state, flow in streams), sp.zeros(len(kinetics.c), 1)
+        )
+        kind, unit = network.operating(node)
+        if name in kinetics.vessels and not kinetics.laws_in(name).is_zero_matrix:
+            if unit.side_flow != 0:
+                raise NoClosedForm("the balances of a side-fed tube have no closed form for these kinetics")
+            ratio = network.values[recycles[name]]["ratio"] if name in recycles else sp.S.Zero
+            if matrices[name] is not None:
+                ((spreading, delay, _, _),) = kind.passages(unit, reacting=True)
+                once = sp.exp(-s * flow_form(spelled_out(delay))) * (
+                    tidied(spreading).printed(s) if spreading else 1
+                )
+                own = once / (1 + ratio - ratio * once)
+                state = kinetics.at_matrix(
+                    matrices[name], state, partial(_moment, own)
+                )
+            else:
+                state = _one_reaction(kinetics, name, kind.name, unit, ratio, state)
+            state = sp.Matrix(
+                [
+                    c if size(c) < 45 else setting.name_step(f"C_{item},{name}", c)
+                    for item, c in zip(kinetics.spec.species, state)
+                ]
+            )
+        states[node] = state
+    return sum(
+        (flow_form(share) * states[node] for node, share in probe_shares(network, None).items()),
+        sp.zeros(len(kinetics.c), 1),
+    )
+
+
+def _one_reaction(kinetics: Kinetics, name: str, kind: str, unit: Any, ratio: Any, entering: Any) -> Any:
+    if len(kinetics.spec.reactions) > 1:
+        raise NoClosedForm("several reactions that are not all first order must be solved together")
+    column = next(i for i, count in enumerate(kinetics.change) if count < 0)
+    x, along = sp.Dummy("x", positive=True), kinetics.change / kinetics.change[column]
+    offset = (entering - along * entering[column]).applyfunc(lambda value: compact(sp.expand_mul(value)))
+    rate = -kinetics.change[column] * kinetics.laws_in(name)[0].xreplace(
+        dict(zip(kinetics.c, offset + along * x))
+    )
+    vessel = reactors.Vessel(
+        kinetics.setting, f"C_{kinetics.spec.species[column]},{name}", x, rate, kinetics.poles
+    )
+    return offset + along * vessel.leaving(kind, unit, ratio, entering[column])
+
+
+def outlet_forms(kinetics: Kinetics) -> dict[str, Form]:
+    setting, spec = kinetics.setting, kinetics.spec
+    if spec.is_gas and (
+        spec.has_temperature or any(sum(kinetics.change[:, j]) != 0 for j in range(len(spec.reactions)))
+    ):
+        raise NoClosedForm("the gas changes its volume")
+    matrices = {name: kinetics.matrix_in(name) for name in kinetics.vessels}
+    is_linear = all(matrix is not None for matrix in matrices.values())
+    is_uniform = is_linear and len({matrix.as_immutable() for matrix in matrices.values()}) == 1
+    decays = (
+        is_linear
+        and len(spec.reactions) == 1
+        and len(set(kinetics.laws_in(None)[0].free_symbols) & set(kinetics.c)) == 1
+    )
+    if not matrices:
+        leaving = kinetics.mixed
+    else:
+        leaving = (
+            _first_order(kinetics, matrices) if is_uniform or decays else _unit_by_unit(kinetics, matrices)
+        )
+    forms = {}
+    for name, fed, value in zip(spec.species, kinetics.mixed, leaving):
+        forms[f"C_{name}"] = setting.form(_shortest(value), kinetics.poles)
+        if fed != 0:
+            left = sp.Add(*(term / fed for term in sp.Add.make_args(_spread(value))))
+            forms[f"X_{name}"] = setting.form(_shortest(1 - left), kinetics.poles)
+    return dict(sorted(forms.items(), key=lambda item: item[0][0] != "X"))
+
+
+def _spread(value: Any) -> Any:
+    """A factor such as the feed's concentration taken into the bracket that it multiplies."""
+    factors = sp.Mul.make_args(value)
+    sums = [factor for factor in factors if factor.is_Add]
+    if len(sums) != 1 or not all(factor.is_Atom for factor in factors if factor is not sums[0]):
+        return value
+    return sp.Add(*(value / sums[0] * term for term in sums[0].args))
+
+
+def _shortest(value: Any) -> Any:
+    """Only a clear gain is worth giving up the structure of the network for."""
+    short = compact(value)
+    return short if len(str(short)) < 0.75 * len(str(value)) else value

@@ -1,0 +1,196 @@
+"""Expressions as plain text, as Unicode for the terminal, and as LaTeX."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from .._report.markup import greek_command, plain_letter
+from .._units.formula import spelled_out
+from .setting import delayed, t
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_GREEK = {
+    name: letter
+    for letter in map(chr, [*range(0x3B1, 0x3C2), *range(0x3C3, 0x3CA), *map(ord, "ΓΔΘΛΞΠΣΦΨΩ")])
+    if (word := unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"))
+    for name in [word if letter.islower() else word.title()]
+}
+
+
+def readable(expression: Any) -> Any:
+    """With the engine's own functions spelled out."""
+
+    def shift(delay: Any, curve: Any) -> Any:
+        if delay == 0:
+            return curve
+        # Kept in one piece, so that the reader sees t - delay.
+        age = sp.UnevaluatedExpr(t - delay)
+        return sp.Heaviside(t - delay, 1) * curve.xreplace({t: age})
+
+    return spelled_out(expression).replace(delayed, shift)
+
+
+def _with_decimals(expression: Any) -> Any:
+    """A number that the user wrote as a decimal goes back to one."""
+    awkward = [
+        n
+        for n in expression.atoms(sp.Rational)
+        if n.q > 8 or n.q == 5 or (n.q > 1 and abs(n.p) > 20) or abs(n.p) > 10**6
+    ]
+    return (
+        expression.xreplace({number: sp.Float(number, 15) for number in awkward}) if awkward else expression
+    )
+
+
+def _split_name(name: str) -> tuple[str, str]:
+    match = re.fullmatch(r"([^_]+)_(.+)|(\D+)(\d+)", name)
+    return (match[1] or match[3], match[2] or match[4]) if match else (name, "")
+
+
+class _Ordered:
+    def _as_ordered_terms(self, expression: Any, order: Any = None) -> list[Any]:
+        """Positive terms first, and a plain number first among them."""
+        return sorted(
+            expression.as_ordered_terms(),
+            key=lambda term: (bool(term.could_extract_minus_sign()), not term.is_Number),
+        )
+
+
+class _Plain(_Ordered, StrPrinter):  # type: ignore[misc]
+    digits = 12
+
+    def _print_Float(self, number: Any) -> str:
+        return f"{float(number):.{self.digits}g}"
+
+    def _print_UnevaluatedExpr(self, held: Any) -> str:
+        return f"({self._print(held.args[0])})"
+
+    def _print_Heaviside(self, step: Any) -> str:
+        return f"Heaviside({self._print(step.args[0])})"
+
+    def _print_Derivative(self, derivative: Any) -> str:
+        ((variable, count),) = derivative.variable_count
+        d, order = self._d(derivative.expr), "^2" * (count == 2)
+        return f"{d}{order}{self._print(derivative.expr)}/{d}{self._print(variable)}{order}"
+
+    def _d(self, function: Any) -> str:
+        return "d"
+
+
+class _Unicode(_Plain):
+    digits = 6
+
+    def _name(self, name: str) -> str:
+        base, index = _split_name(name)
+        return _GREEK.get(base, base) + (
+            index.translate(_SUBSCRIPTS) if index.isdigit() else f"_{index}" * bool(index)
+        )
+
+    def _print_Symbol(self, symbol: Any) -> str:
+        return self._name(symbol.name)
+
+    def _print_Function(self, call: Any) -> str:
+        name = {"gamma": "Γ", "lowergamma": "γ", "DiracDelta": "δ", "log": "ln", "Max": "max"}.get(
+            call.func.__name__
+        )
+        if isinstance(call, sp.expint):
+            return f"E{str(call.args[0]).translate(_SUBSCRIPTS)}({self._print(call.args[1])})"
+        return f"{name or self._name(call.func.__name__)}({self.stringify(call.args, ', ')})"
+
+    def _print_Heaviside(self, step: Any) -> str:
+        return f"H({self._print(step.args[0])})"
+
+    def _print_Sum(self, series: Any) -> str:
+        return f"Σ[{self._print(series.variables[0])} ≥ 0] {self.parenthesize(series.function, PRECEDENCE['Add'])}"
+
+    def _print_Integral(self, integral: Any) -> str:
+        ((variable, low, high),) = integral.limits
+        return f"∫[{self._print(low)} → {self._print(high)}] {self._print(integral.function)} d{self._print(variable)}"
+
+    def _print_Infinity(self, _: Any) -> str:
+        return "∞"
+
+    def _print_NegativeInfinity(self, _: Any) -> str:
+        return "-∞"
+
+    def _print_Pi(self, _: Any) -> str:
+        return "π"
+
+    def _d(self, function: Any) -> str:
+        return "∂" if sum(arg.is_Symbol and not arg.is_integer for arg in function.args) > 1 else "d"
+
+
+def _letters(text: str) -> str:
+    escaped = (
+        {"_": r"\_", ",": ","}.get(c)
+        or (c if c.isascii() else f"{{{greek}}}" if (greek := greek_command(c)) else plain_letter(c))
+        for c in text
+    )
+    return "".join(escaped)
+
+
+def latex_name(name: str) -> str:
+    def word(text: str) -> str:
+        text = _GREEK.get(text, text)
+        return _letters(text) if len(text) == 1 or text.isdigit() else rf"\mathrm{{{_letters(text)}}}"
+
+    base, index = _split_name(name)
+    return word(base) + f"_{{{','.join(map(word, index.split(',')))}}}" * bool(index)
+
+
+class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
+    def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
+        return latex_name(symbol.name)
+
+    def _print_Function(self, call: Any, exp: str | None = None) -> str:
+        if not isinstance(call, AppliedUndef):
+            return str(super()._print_Function(call, exp))
+        text = f"{latex_name(call.func.__name__)}({', '.join(map(self._print, call.args))})"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_Float(self, number: Any) -> str:
+        digits, _, power = f"{float(number):.6g}".partition("e")
+        return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
+
+    def _print_UnevaluatedExpr(self, held: Any) -> str:
+        return rf"\left({self._print(held.args[0])}\right)"
+
+    def _print_Heaviside(self, step: Any, exp: str | None = None) -> str:
+        return rf"H\left({self._print(step.args[0])}\right)"
+
+    def _print_ExpBase(self, power: Any, exp: str | None = None) -> str:
+        inner = self._print(power.args[0])
+        return str(self._do_exponent(rf"\exp\left({inner}\right)" if "frac" in inner else f"e^{{{inner}}}", exp))
+
+    def _print_Derivative(self, derivative: Any) -> str:
+        ((variable, count),) = derivative.variable_count
+        d, order = r"\partial " if _Unicode()._d(derivative.expr) == "∂" else "d", "^{2}" * (count == 2)
+        return rf"\frac{{{d}{order}{self._print(derivative.expr)}}}{{{d}{self._print(variable)}{order}}}"
+
+
+def as_text(expression: Any) -> str:
+    """In the syntax of specs."""
+    return str(_Plain().doprint(_with_decimals(expression))).replace("**", "^")
+
+
+def as_unicode(expression: Any) -> str:
+    text = (
+        _Unicode()
+        .doprint(_with_decimals(expression))
+        .replace("**", "^")
+        .replace("*", "·")
+        .replace("sqrt(", "√(")
+    )
+    return re.sub(r"\^([23])(?![\d.])", lambda match: "²³"[int(match[1]) - 2], text)
+
+
+def as_latex(expression: Any) -> str:
+    return str(_Latex({"ln_notation": True}).doprint(_with_decimals(expression)))

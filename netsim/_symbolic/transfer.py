@@ -1,0 +1,129 @@
+"""The transfer function by the series, parallel and feedback rules, and the moments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from .._base.elimination import Row, eliminate, is_tangled, plan
+from .._tracer.signals import CLEAN, TRACER, Link, Signals, moments
+from .._units.cstr import STIRRED
+from .._units.formula import spelled_out
+from .._units.kernel import Spreading
+from .compact import compact, flow_form, size
+from .deadline import NoClosedForm
+from .setting import Setting
+
+_LONGEST_PART = 60
+
+
+def link_gain(setting: Setting, signals: Signals, link: Link, s: Any) -> Any:
+    delay = flow_form(spelled_out(link.delay))
+    if link.spreading is None:
+        return flow_form(link.weight) * sp.exp(-s * delay)
+    spreading = tidied(link.spreading)
+    if spreading.kernel is STIRRED and link.delay == 0 and (inflow := signals.units[link.target][1]) != 0:
+        # A tank reads best as flow in over (flow out + s * volume), all per unit of feed.
+        flow = flow_form(inflow / setting.network.flow)
+        return flow_form(link.weight * flow) / (flow + s * flow_form(spreading.tau * flow))
+    return flow_form(link.weight) * sp.exp(-s * delay) * spreading.printed(s)
+
+
+def tidied(spreading: Spreading) -> Spreading:
+    tau, still, trade = map(flow_form, (spreading.tau, spreading.still, spreading.trade))
+    return Spreading(spreading.kernel, tau, tuple(map(flow_form, spreading.shape)), still, trade)
+
+
+def _denominators(expression: Any) -> set[Any]:
+    return {
+        factor.base
+        for factor in sp.Mul.make_args(expression)
+        if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0
+    }
+
+
+def _close_loop(loop: Any, row: Row) -> Row:
+    """g/(1 - L), cleared of the denominators that g and L share."""
+    shared = sp.Mul(*_denominators(loop).intersection(*map(_denominators, row.values())))
+    return {source: gain * shared / (shared - loop * shared) for source, gain in row.items()}
+
+
+def reduce_graph(
+    setting: Setting, signals: Signals, gain_of: Callable[[Link], Any], name_parts: bool = True
+) -> Any:
+    """The gain from the tracer to the probe. Parts that grow long are given names."""
+    if is_tangled(signals.size, len(signals.links)):
+        raise NoClosedForm("the network is too large and cross-linked for a formula")
+    rows: dict[int, Row] = {node: {} for node in range(signals.size)}
+    for link in (link for link in signals.links if link.source != CLEAN):
+        rows[link.target][link.source] = rows[link.target].get(link.source, 0) + gain_of(link)
+    order = plan(
+        tuple((target, source) for target, row in rows.items() for source in row), frozenset([signals.probe])
+    )
+    for (_, users), _ in zip(order.steps, eliminate(rows, order, _close_loop)):
+        for row in (rows[user] for user in users if name_parts and signals.size > 9):
+            row.update(
+                {k: setting.name_step("G", gain) for k, gain in row.items() if size(gain, 99) > _LONGEST_PART}
+            )
+    return rows[signals.probe][TRACER]
+
+
+def transfer(setting: Setting, signals: Signals, s: Any, name_parts: bool = True) -> Any:
+    return reduce_graph(setting, signals, lambda link: link_gain(setting, signals, link, s), name_parts)
+
+
+def final_value(setting: Setting, signals: Signals) -> Any:
+    if not any(link.source == CLEAN for link in signals.links):
+        return sp.S.One
+    return flow_form(reduce_graph(setting, signals, lambda link: sp.sympify(link.weight, strict=True), False))
+
+
+def mean_by_volume(setting: Setting, signals: Signals) -> Any:
+    """With one feed and closed ends, the mean is the volume that the flow reaches over that flow."""
+    network = setting.network
+    if len(network.feed_flows) > 1 or any(
+        link.spreading and "open" in link.spreading.kernel.name for link in signals.links
+    ):
+        return None
+    if network.topology.batches:
+        return None
+    reached_units = [
+        network.operating(network.topology.index[name])[1]
+        for name, _ in signals.units.values()
+        if name in network.values
+    ]
+    return compact(
+        flow_form(
+            sum(unit.values.get("volume", 0) + unit.zone_volume for unit in reached_units) / network.flow
+        )
+    )
+
+
+def mean_and_variance(signals: Signals) -> tuple[Any, Any]:
+    links = [
+        link._replace(
+            weight=flow_form(link.weight),
+            delay=flow_form(spelled_out(link.delay)),
+            spreading=link.spreading and tidied(link.spreading),
+        )
+        for link in signals.links
+    ]
+    _, mean, variance = (spelled_out(value) for value in moments(signals._replace(links=links), _rational))
+    mean = flow_form(mean)
+    if variance == sp.oo:
+        return compact(mean), variance
+    variance = flow_form(variance)
+    forms = [
+        mean**2 + flow_form(variance - mean**2),
+        mean**2 * compact(flow_form(variance / mean**2)) if mean else variance,
+    ]
+    if all(link.weight == 1 for link in links):
+        # In series, variances add.
+        forms.append(sp.Add(*(spelled_out(link.spreading.moments()[1]) for link in links if link.spreading)))
+    return compact(mean), compact(min([variance, *forms], key=size), *forms)
+
+
+def _rational(value: Any) -> Any:
+    return sp.cancel(sp.sympify(value, strict=True))

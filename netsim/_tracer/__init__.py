@@ -1,0 +1,1 @@
+"""Tracer responses and their moments."""

@@ -1,0 +1,204 @@
+"""The exact response of a network: impulses listed, delays taken out, and the rest inverted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.elimination import is_tangled
+from .._network.flows import Network
+from .._units.cstr import STIRRED
+from .delays import COINCIDENT, Delays, Expansion, Term
+from .impulses import Train, impulse_train
+from .inversion import Demand, invert
+from .reduction import reduce_web
+from .signals import TRACER, build_signals, moments
+from .transfer import Transfer
+
+TARGET = 1e-8
+_MOST_PAIRS = 1 << 22
+
+
+class Effort(NamedTuple):
+    """How many terms may be inverted apart, and how many Fourier terms the rest may take."""
+
+    budget: int
+    size: int
+
+
+_EFFORTS = (Effort(48, 1 << 12), Effort(600, 1 << 14), Effort(8000, 1 << 16))
+
+
+class Curves(NamedTuple):
+    """A row for each order, and the largest error of each row as a share of its scale."""
+
+    values: Array
+    errors: Array
+
+
+class Response:
+    """All curves are divided by the final value of the step response.
+
+    A `hasty` response serves a fit: it aims at 1e-7, and gives up early on a rough curve.
+    A `reacting` one has the ends that reactions see.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        injected: Mapping[int, Any],
+        seen: Mapping[int, Any],
+        *,
+        hasty: bool = False,
+        reacting: bool = False,
+    ) -> None:
+        signals = build_signals(network, injected, seen, reacting)
+        self.gain, self.mean, self.variance = map(float, moments(signals))
+        self._tolerance = 1e-7 if hasty else TARGET / 5
+        self._efforts: Sequence[Effort] = _EFFORTS[:1] if hasty else _EFFORTS
+        spreadings = list(
+            {id(link.spreading): link.spreading for link in signals.links if link.spreading}.values()
+        )
+        self._is_spread = bool(spreadings)
+        # A handful of stirred tanks smears a pulse too much to echo it.
+        self._can_echo = len(spreadings) > 5 or any(item.kernel is not STIRRED for item in spreadings)
+        self._shortest = min((item.tau + item.still for item in spreadings), default=0.0)
+        self._reduction_error = 0.0
+        reduced = signals
+        if is_tangled(signals.size, len(signals.links) - signals.size // 2):
+            reduced, self._reduction_error = reduce_web(signals, self.mean)
+        self._tight = reduced is signals and max(network.inflow) > 50 * network.flow
+        self._signals = reduced
+        self._cut = Transfer(reduced, cut=True, tight=self._tight)
+        self._delays = Delays(self._cut)
+
+    @cached_property
+    def _whole(self) -> Transfer:
+        return Transfer(self._signals, cut=False, tight=self._tight)
+
+    def transfer(self, s: Array) -> Array:
+        total: Array = self._whole(s)[0][TRACER].total / self.gain + 0 * s
+        return total
+
+    def impulses(self, horizon: float) -> Train:
+        train = impulse_train(self._delays.direct_gains(), self._delays.lengths, horizon, self.gain)
+        return train._replace(weights=train.weights / self.gain)
+
+    def kinks(self, horizon: float) -> Array:
+        """The first times at which the smooth part may have a corner or a jump."""
+        return np.array([term.delay for term in self._delays.expand(horizon, 300, 1e3, self.gain).terms])
+
+    def impulse_steps(self, train: Train, times: Array) -> tuple[Array, float]:
+        """What the impulses add to F, and its error. Past the list's end, their mean rate is used."""
+        steps, beyond = train.arrived(times), times > train.complete_to
+        if not beyond.any():
+            return steps, 0.0
+        demand = Demand([1], np.array([self.gain]), 1e-6, 1 << 12)
+        values, errors = invert(
+            lambda s, window, _: self._whole(s)[0][TRACER].direct[window],
+            np.zeros(beyond.sum(), int),
+            times[beyond],
+            demand,
+        )
+        steps[beyond] = values[0] / self.gain
+        return steps, float(max(errors.max() / self.gain, abs(train.weights[-1000:]).max(initial=0.0)))
+
+    def smooth(self, times: Array, orders: Sequence[int]) -> Curves:
+        """E (order 0), F (1) or the ramp response (2), without the impulses. Zero before time zero."""
+        if not self._is_spread or times.max() < 0:
+            return Curves(np.zeros((len(orders), len(times))), np.zeros(len(orders)))
+        floors = np.array([(0.2 / self.mean, 1.0, self.mean)[order] for order in orders])
+        best = None
+        with np.errstate(under="ignore"):
+            for effort in self._efforts:
+                expansion = self._expand(1.2 * times.max() or self.mean, effort)
+                values, errors = self._sum_terms(
+                    times, expansion, effort, Demand(orders, floors * self.gain, self._tolerance, 0)
+                )
+                heights = np.where(np.isfinite(values), abs(values), 0).max(axis=1)
+                errors = errors.max(axis=1) / np.maximum(heights, floors * self.gain)
+                if best is None or errors.max() < best.errors.max():
+                    best = Curves(values / self.gain, errors)
+                if errors.max() < 5 * self._tolerance or expansion.omitted_from == math.inf:
+                    break
+        assert best is not None
+        return Curves(best.values, best.errors + self._reduction_error * self.mean / self.gain)
+
+    def _expand(self, horizon: float, effort: Effort) -> Expansion:
+        few = self._delays.expand(horizon, 10 if effort is _EFFORTS[0] else effort.budget, None, self.gain)
+        if few.omitted_from == math.inf:
+            return few
+        return self._delays.expand(horizon, effort.budget, effort.size / 8, self.gain)
+
+    def _sum_terms(
+        self, times: Array, expansion: Expansion, effort: Effort, demand: Demand
+    ) -> tuple[Array, Array]:
+        terms = expansion.terms
+        values, errors = np.zeros((2, len(demand.orders), len(times)))
+        listed = np.array([number for number, term in enumerate(terms) if term.is_smooth], dtype=np.intp)
+        delays = np.array([term.delay for term in terms])[listed]
+
+        def apart(s: Array, window: Array, term: Array) -> Array:
+            rows = np.zeros((len(term), s.shape[1]), dtype=complex)
+            order = np.argsort(term, kind="stable")
+            bounds = np.searchsorted(term[order], np.arange(term.max() + 2)).tolist()
+            for low, high, smooth in zip(bounds, bounds[1:], self._delays.spectra(terms, s)):
+                if smooth is not None and high > low:
+                    rows[order[low:high]] = smooth[window[order[low:high]]]
+            return rows
+
+        def together(s: Array, window: Array, _: Array) -> Array:
+            rest: Array = self._whole.smooth(s)
+            for term, smooth in zip(terms, self._delays.spectra(terms, s)):
+                if smooth is not None:
+                    rest = rest - smooth * np.exp(s * -term.delay)
+            return rest[window]
+
+        most = max(
+            1 << 12, min(self._efforts[-1].size * 4, (1 << 26) // (len(terms) * 16 + self._signals.size))
+        )
+        own = demand._replace(most_terms=most, echoes_from=self._echo_time(self._cut, 0.0))
+        step = max(1, _MOST_PAIRS // max(len(listed), 1))
+        for start in range(0, len(times), step):
+            part = times[start : start + step]
+            lags = part - delays[:, None]
+            margin = COINCIDENT * part + 1e-100
+            term, point = np.nonzero(lags > margin)
+            if len(point):
+                found = invert(apart, listed[term], lags[term, point], own)
+                for total, rows in zip((values, errors), found):
+                    total[:, start : start + step] += [np.bincount(point, row, len(part)) for row in rows]
+            if demand.orders[0] == 0 and (onset := abs(lags) <= margin).any():
+                term, point = np.nonzero(onset)
+                np.add.at(
+                    values[0], start + point, self._onsets(terms[: listed[term].max() + 1])[listed[term]]
+                )
+        if (late := times >= expansion.omitted_from * (1 - COINCIDENT)).any():
+            shared = demand._replace(
+                most_terms=effort.size, echoes_from=self._echo_time(self._whole, expansion.omitted_from)
+            )
+            rest, error = invert(together, np.zeros(late.sum(), dtype=np.intp), times[late], shared)
+            values[:, late] += rest
+            errors[:, late] += error
+        return values, errors
+
+    def _echo_time(self, transfer: Transfer, first: float) -> float | None:
+        if not (transfer.has_loop and (first or self._can_echo)):
+            return None
+        return 8 * (first or self._shortest)
+
+    def _onsets(self, terms: list[Term]) -> Array:
+        """Each term's value just after it starts: the limit of s G(s), which is zero, finite or infinite."""
+        s = np.array([1e40, 1e80], dtype=complex) / self.mean
+        limits = np.array(
+            [np.zeros(2) if g is None else (s * g).real for g in self._delays.spectra(terms, s)]
+        )
+        near, far = abs(limits.T)
+        return np.where(
+            far > near * (1 + 1e-6), math.inf, np.where(far < near * (1 - 1e-6), 0.0, limits[:, 1])
+        )

@@ -1,0 +1,182 @@
+"""`tracer`: a network's response to a tracer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array, frozen
+from .._base.errors import SolveError, check_choice
+from .._network.flows import Network
+from .._network.views import origin_of
+from .._report.document import Block, Chart, Heading, Series, Sheet, Table, Text, amount, thinned, titled
+from .._report.result import Result
+from . import exact, stepped
+from .axis import default_times, round_up, settling_time
+from .exact import Response
+from .inlet import Inlet, respond
+from .signals import injection_shares, probe_shares
+
+_MOST_LISTED = 100_000
+
+
+class Impulse(NamedTuple):
+    time: float
+    weight: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TracerResponse(Result):
+    """`E` leaves out the `impulses`; `F` has them. `error` is estimated, as a share of the peak."""
+
+    time: Array
+    E: Array
+    F: Array
+    impulses: tuple[Impulse, ...]
+    mean: float
+    variance: float
+    error: float
+    response: Array | None
+    _inlet: Inlet | None
+
+    def _title(self) -> str:
+        return f"Tracer response: {self._origin.name}"
+
+    def _data(self) -> dict[str, Any]:
+        data = {key: getattr(self, key) for key in ("time", "E", "F", "mean", "variance", "error")}
+        data["impulses"] = [impulse._asdict() for impulse in self.impulses]
+        return data if self.response is None else data | {"response": self.response}
+
+    def _table(self) -> Table:
+        label = self._origin.system.label
+        header = [titled("time", label("time")), titled("E", label("rate constant")), "F"]
+        extra = [] if self.response is None else [self.response]
+        return Table(
+            header + ["response"] * len(extra), np.column_stack([self.time, self.E, self.F, *extra]).tolist()
+        )
+
+    def _blocks(self) -> list[Block]:
+        unit = self._origin.system.time
+        moments = (
+            f"Mean {amount(self.mean, unit, 6)}, variance {amount(self.variance, unit and f'{unit}^2', 6)}."
+        )
+        blocks: list[Block] = [Text(f"{moments} Estimated error {max(self.error, 1e-12):.0e} of the peak.")]
+        if self.impulses:
+            table = Table([titled("time", unit), "weight"], self.impulses[:12])
+            more = [Text(f"{len(self.impulses) - 12} more follow; --json lists them.")] * (
+                len(self.impulses) > 12
+            )
+            blocks += [Heading("Impulses, which F includes and E does not"), table, *more]
+        # Digits below the error are noise, and would only distract.
+        table = self._table()
+        rows = np.array(table.rows)
+        peaks = np.where(np.isfinite(rows), abs(rows), 0).max(axis=0)
+        rows[:, 1:][abs(rows[:, 1:]) < 1e-10 * peaks[1:]] = 0
+        return blocks + thinned(Table(table.header, rows.tolist()))
+
+    def _pictures(self) -> Sequence[Chart | Sheet]:
+        time, density = self._table().header[:2]
+        order = np.argsort(self.time)
+        t, spots = self.time[order], np.array(self.impulses)
+        spikes = (
+            [Series(spots[:, 0], spots[:, 1], "impulses, with their weights", "arrows")]
+            if self.impulses
+            else []
+        )
+        mean = Series(self.mean, None, f"mean, {amount(self.mean, self._origin.system.time)}", "upright")
+        charts = [
+            Chart("Response to a pulse", time, density, [Series(t, self.E[order]), *spikes]),
+            Chart("Response to a step", time, "F", [Series(t, self.F[order]), mean], y_limits=(0, 1.05)),
+        ]
+        if self._inlet is not None and self.response is not None:
+            series = [Series(t, self.response[order], "response"), Series(*self._inlet, "inlet", "dashed")]
+            charts.insert(0, Chart("Response to the inlet signal", time, "concentration", series))
+        return charts
+
+
+def tracer(
+    network: Network,
+    times: Array | None,
+    inject: str | None,
+    at: str | None,
+    method: str,
+    inlet: Inlet | None = None,
+    notes: Sequence[str] = (),
+    files: tuple[str, ...] = (),
+) -> TracerResponse:
+    check_choice("--method", method, ("auto", "ode"))
+    injected, seen = injection_shares(network, inject), probe_shares(network, at)
+    response = Response(network, injected, seen)
+    if times is None and inlet is not None:
+        times = np.linspace(
+            min(0, inlet.time[0]), round_up(max(inlet.time[-1], 0) + settling_time(response)), 801
+        )
+    elif times is None:
+        times = default_times(response)
+    warnings, train = list(notes), response.impulses(times.max())
+    outlet = None
+    if method == "auto":
+        (density, passed), errors = response.smooth(times, [0, 1])
+        steps, step_error = response.impulse_steps(train, times)
+        passed, error = passed + steps, max(float(errors.max()), step_error)
+        if inlet is not None:
+            outlet, inlet_error = respond(response, inlet, times)
+            outlet, error = outlet * response.gain, max(error, inlet_error)
+    else:
+        feed = next(iter(injected))
+        density, passed, outlet, error, more = _by_stepping(network, feed, seen, times, inlet, response)
+        warnings += more
+    if not np.isfinite(passed).all() or np.isnan(density).any():
+        raise SolveError("the tracer response could not be computed. Look for extreme values in the spec.")
+    target = exact.TARGET if method == "auto" else stepped.TARGET
+    if error > target:
+        cause = "The curve has too much fine structure, such as very many sharp echoes of a loop."
+        warnings.append(f"The error may be {error:.1g} of the peak, above the target of {target:g}. {cause}")
+    if len(train.times) > _MOST_LISTED or train.complete_to < times.max():
+        warnings.append(
+            f"Only the first {min(len(train.times), _MOST_LISTED)} impulses are listed; F counts them all."
+        )
+    if (
+        inlet is not None
+        and abs(inlet.value[-1]) > 1e-3 * abs(inlet.value).max()
+        and times.max() > inlet.time[-1]
+    ):
+        warnings.append(f"The inlet signal ends at {inlet.value[-1]:.6g}, and is taken to stay there.")
+    return TracerResponse(
+        time=frozen(times),
+        E=frozen(np.maximum(density, 0)),
+        F=frozen(np.minimum(np.maximum(passed, 0), 1)),
+        impulses=tuple(
+            map(Impulse, train.times[:_MOST_LISTED].tolist(), train.weights[:_MOST_LISTED].tolist())
+        ),
+        mean=response.mean,
+        variance=response.variance,
+        error=error,
+        response=None if outlet is None else frozen(outlet),
+        warnings=tuple(warnings),
+        _inlet=inlet,
+        _origin=origin_of(network.spec)._replace(data=files),
+    )
+
+
+def _by_stepping(
+    network: Network, feed: int, seen: dict[int, Any], times: Array, inlet: Inlet | None, response: Response
+) -> tuple[Array, Array, Array | None, float, list[str]]:
+    """The error is the distance from the exact method's, which costs little beside the stepping."""
+    end = 1.001 * max(times.max(), 0) or response.mean or 1.0
+    wave, warnings = stepped.stepped(network, feed, seen, Inlet(np.zeros(1), np.ones(1)), end)
+    density, passed = wave.slope(times)[:, 0] / response.gain, wave(times)[:, 0] / response.gain
+    reference = response.smooth(times, [0, 1]).values
+    reference[1] += response.impulse_steps(response.impulses(times.max()), times)[0]
+    finite = np.isfinite(reference[0])
+    peak = max(reference[0][finite].max(initial=0.0), 1 / (response.mean or math.inf)) or 1.0
+    error = max(abs(passed - reference[1]).max(), abs(density - reference[0])[finite].max(initial=0.0) / peak)
+    outlet = None
+    if inlet is not None:
+        lags = times - inlet.time[0]
+        outlet = stepped.stepped(network, feed, seen, inlet, 1.001 * max(lags.max(), 0) or end)[0](lags)[:, 0]
+    return density, passed, outlet, float(error), warnings

@@ -1,0 +1,1 @@
+"""The unit types, one a file, each stating its physics in sympy."""

@@ -1,0 +1,1 @@
+"""Numbers as users write them: expressions, quantities and unit systems."""
