@@ -5,6 +5,7 @@ Each move keeps the parent's fitted values, and so gives its child a warm start.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ def seeds(hints: Hints) -> Iterator[Part]:
         yield _zoned(unit(kind, mean, 2 * n), 0.3, 0.4)
     first, second = hints.peaks[:2] if len(hints.peaks) > 1 else (0.5 * mean, 1.5 * mean)
     yield parallel(0.5, unit("tanks", first / 2, 4 * n + 8), unit("tanks", second / 2, 4 * n + 8))
+    for kind in _SPREADERS[1:]:
+        yield parallel(0.4, unit("cstr", 0.4 * mean), unit(kind, 0.6 * mean, 2 * n + 2))
     if "bypass" in hints.findings:
         yield bypass(0.2, unit("tanks", mean, n))
     if hints.findings & {"recirculation", "multiple_peaks"}:
@@ -80,6 +83,18 @@ def _pruned(part: Part) -> Iterator[Part]:
     if part.kind == "parallel":
         share = part.values["share"]
         yield from (bypass(share, part.children[1]), bypass(1 - share, part.children[0]))
+        yield from _factored(share, *part.children)
+        yield from _factored(1 - share, *reversed(part.children))
+    yield from (unit(kind, part.volume, 2.0) for kind in _SPREADERS)
+
+
+def _factored(share: float, branch: Part, other: Part) -> Iterator[Part]:
+    """What one branch passes through may be common to both."""
+    for common in branch.children if branch.kind == "series" else ():
+        rest = series(*(child for child in branch.children if child is not common))
+        shared = common.resized(1 / max(share, 0.05))
+        remains = max(1 - (1 - share) * shared.volume / (other.volume or 1), 0.1)
+        yield series(shared, parallel(share, rest, other.resized(remains)))
 
 
 def _exchanged(part: Part) -> Iterator[Part]:
@@ -89,6 +104,9 @@ def _exchanged(part: Part) -> Iterator[Part]:
         yield new._replace(values={**new.values, **zone})
     if zone:
         yield unit(part.kind, part.volume, _sharpness(part))
+    if zone and part.kind != "cstr":
+        moving = unit(part.kind, part.values["tau"], _sharpness(part))
+        yield series(moving, bypass(math.exp(-min(zone["trade"], 3.0)), unit("cstr", zone["still"])))
 
 
 def larger(root: Part, hints: Hints, missed_at: float) -> Iterator[Part]:

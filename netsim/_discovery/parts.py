@@ -107,6 +107,18 @@ def tidy(part: Part) -> Part:
         return ordered[0] if len(ordered) == 1 else series(*ordered)
     if part.kind == "parallel" and key(children[0]) > key(children[1]):
         return parallel(1 - part.values["share"], children[1], children[0])
+    if (
+        part.kind == "recycle"
+        and len(children) == 2
+        and _is_delay(children[1])
+        and children[0].kind == "series"
+    ):
+        head, *others = children[0].children
+        if _is_delay(head):
+            # A delay on the way out is the same as one ahead of the loop and more on the way back.
+            ratio, tau = part.values["ratio"], head.values["tau"] / (1 + part.values["ratio"])
+            back = unit("pfr", children[1].values["tau"] + ratio * tau)
+            return tidy(series(unit("pfr", tau), recycle(ratio, series(*others), back)))
     if len(children) == 1:
         (inner,) = children
         is_same_wrap = inner.kind == part.kind and len(inner.children) == 1
@@ -126,6 +138,14 @@ def key(part: Part) -> str:
         return "cstr+zone" if branches == ["cstr", "cstr"] else f"({' | '.join(branches)})"
     if not part.children:
         return part.kind + "+zone" * part.has_zone
+    if part.kind == "recycle":
+        # Loops round one span are one loop with several return lines.
+        returns: list[str] = []
+        while part.kind == "recycle":
+            returns += _branches(part.children[1]) if part.children[1:] else ["-"]
+            part = part.children[0]
+        lines = sorted([line for line in returns if line != "-"] + ["-"] * ("-" in returns))
+        return f"recycle({key(part)}, back {' | '.join(lines)})"
     return f"{part.kind}({', '.join(map(key, part.children))})"
 
 

@@ -111,7 +111,7 @@ def discover(study: Study, most_units: int, seed: int, budget: float | None, wor
         if not search.tried:
             raise
         notes.append("The search was interrupted, so these are the best networks so far.")
-    order = search.ranked()
+    order = search.shortlist()
     if not order:
         raise search.first_error or SolveError("no network could be fitted. Check --input and --baseline.")
     closest = {item.network.size: item for item in sorted(order, key=lambda item: -item.cost)}
@@ -127,11 +127,20 @@ def discover(study: Study, most_units: int, seed: int, budget: float | None, wor
         model = model_from_text(Writer(network, vessel).text(), describe(network))
         return Candidate(describe(network), model, records, vessel, study.kinetics, fills_vessel=True)
 
-    outcomes = list(workers.map(fit_curves, [candidate(network) for network in networks.values()]))
+    jobs = [
+        candidate(network)._replace(searches=place < 2 and not notes)
+        for place, network in enumerate(networks.values())
+    ]
+    outcomes = list(workers.map(fit_curves, jobs))
     fits = [outcome for outcome in outcomes if not isinstance(outcome, NetsimError)]
     if not fits:
         raise SolveError(str(outcomes[0]))
     ranked = rank(fits)
+    if not notes and not (job := jobs[list(networks).index(ranked[0].name)]).searches:
+        (again,) = workers.map(fit_curves, [job._replace(searches=True)])
+        ranked = rank(
+            [again if fit.name == job.name and not isinstance(again, NetsimError) else fit for fit in fits]
+        )
     best = Writer(networks[ranked[0].name], vessel).with_values(ranked[0].model.parameters)
     by_size = {len(fit.parameters): fit.name for fit in sorted(ranked, key=lambda fit: -fit.sse)}
     return Discovery(

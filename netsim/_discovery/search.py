@@ -27,10 +27,12 @@ from .._inference.uncertainty import effective_points, lag_one
 from .._inference.workers import Workers
 from . import moves
 from .moves import Hints
-from .parts import Part, key, tidy
+from .parts import Part, Path, key, tidy
 from .writing import Writer
 
-_MOST_ROUNDS = 12
+_FITS_PER_UNIT = 50
+# A round tries some twenty ways to add a part, so the luckiest gains about 2 ln 20 in BIC for nothing.
+_CHANCE = 6.0
 
 
 class Tried(NamedTuple):
@@ -80,11 +82,7 @@ def attempt(job: Job) -> Tried:
     )
     missed_at = first.time[np.argmax(-missed if job.records[0].run.input == "washout" else missed)]
     worth = effective_points(problem.points, lag_one(residuals, [slice(None)]))
-    leftover = (
-        width * float(steady @ steady) / (best.cost or 1)
-        if best.cost > 1e-10 * problem.total_squares
-        else 0.0
-    )
+    leftover = width * float(steady @ steady) / (best.cost or 1)
     return Tried(network, best.cost, unknowns, worth, leftover, float(max(missed_at, first.time[1])))
 
 
@@ -101,6 +99,10 @@ class Search:
         )
         self._points = sum(len(record.observed.time) for record in records)
         self._total = sum(record.observed.total_squares() for record in records)
+        self._noise = sum(
+            len(o.time) * levels.white_noise(o.weight * (np.log(o.reading) if o.is_log else o.reading)) ** 2
+            for o in (record.observed for record in records)
+        )
         self.tried: dict[str, Tried] = {}
         self.first_error: NetsimError | None = None
         self._known: set[str] = set()
@@ -114,13 +116,22 @@ class Search:
         worth = worth or min(items, key=lambda item: item.cost).worth if items else 1.0
         return sorted(items, key=lambda item: self.score(item, worth))
 
+    def shortlist(self) -> list[Tried]:
+        """Ranked, less the networks that lead a smaller one by no more than chance gives the best of many."""
+        order = self.ranked()
+        if not order:
+            return []
+        worth = min(order, key=lambda item: item.cost).worth
+        close = [item for item in order if self.score(item, worth) < self.score(order[0], worth) + _CHANCE]
+        return order[order.index(min(close, key=lambda item: item.unknowns)) :]
+
     def run(self, workers: Workers, deadline: float) -> bool:
         """Whether it ended by itself, before the deadline."""
         grown: set[str] = set()
         pruned: set[str] = set()
         pending: list[Part] = list(moves.seeds(self._hints))
         leader, idle = math.inf, 0
-        for _ in range(_MOST_ROUNDS):
+        while len(self._known) < _FITS_PER_UNIT * self._most_units:
             if not self._round(pending, workers, deadline):
                 return False
             # While the fit is poor its residuals are all structure, and would make every part look needless.
@@ -128,18 +139,10 @@ class Search:
             if not order:
                 break
             best, score = order[0], self.score(order[0], self._points)
-            idle, leader = (
-                (0, score)
-                if score < leader - max(2, 0.05 * self._points * (best.leftover > 3))
-                else (idle + 1, min(score, leader))
-            )
-            is_explained = best.leftover < 1.25
-            if (
-                (is_explained and key(best.network) in grown & pruned)
-                or idle > 2
-                or (not best.leftover
-                and key(best.network) in pruned)
-            ):
+            idle, leader = 0 if score < leader - 2 else idle + 1, min(score, leader)
+            is_explained = best.leftover < 1.25 and best.cost < 1.3 * self._noise
+            is_perfect = best.cost < 1e-10 * self._total
+            if idle > 2 or (key(best.network) in pruned and (is_perfect or is_explained)):
                 break
             pending = []
             for item in [item for item in order[:3] + self.ranked()[:1] if key(item.network) not in pruned][
@@ -150,8 +153,7 @@ class Search:
             parent = next(
                 (item for item in order if key(item.network) not in grown and self._can_grow(item)), None
             )
-            grown.add(key(best.network))
-            if parent is not None and best.leftover and (parent is best or not is_explained):
+            if parent is not None and not is_perfect and (parent is best or not is_explained):
                 grown.add(key(parent.network))
                 pending += moves.larger(parent.network, self._hints, parent.missed_at)
         return True
@@ -163,7 +165,10 @@ class Search:
         groups: dict[str, list[Part]] = {}
         for network in map(tidy, networks):
             name = key(network)
-            if name not in self._known and network.vessels <= self._most_units:
+            is_seen = self._hints.sees_impulses or any(
+                p.has_zone or p.kind != "pfr" for _, p in network.walk() if not p.children
+            )
+            if name not in self._known and network.vessels <= self._most_units and is_seen:
                 group = groups.setdefault(name, [])
                 if not group or _shape(group[0]) == _shape(network):
                     group.append(network)
@@ -185,5 +190,5 @@ class Search:
         return True
 
 
-def _shape(network: Part) -> list[tuple[str, int]]:
-    return [(part.kind, len(part.values)) for _, part in network.walk()]
+def _shape(network: Part) -> list[tuple[Path, str, int]]:
+    return [(path, part.kind, len(part.values)) for path, part in network.walk()]

@@ -20,9 +20,9 @@ from .curves import CurveProblem, Record, model_shape, response_of, rough_mean
 from .problem import Problem
 from .result import Estimate, Fit, Prediction, Trace, criteria
 from .runs_table import SteadyProblem
-from .search import Minimum, minimise
+from .search import Minimum, minimise, polish
 from .templates import with_dead_volume
-from .uncertainty import Uncertainty, examine, interval, profile, valley_ends
+from .uncertainty import Uncertainty, examine, interval, profile, valley_ends, with_ledges
 
 
 class Candidate(NamedTuple):
@@ -39,11 +39,13 @@ class Candidate(NamedTuple):
     fills_vessel: bool = False
     profiles: bool = False
     warnings: tuple[str, ...] = ()
+    # Where the values are already the outcome of a search, they need only a finish.
+    searches: bool = True
 
 
 def fit_curves(candidate: Candidate) -> Fit:
     problem = CurveProblem(candidate.model, candidate.records)
-    best = minimise(problem)
+    best = minimise(problem) if candidate.searches else polish(problem, problem.space.start, 6, 1e-4)
     traces, scales, baselines, warnings = [], [], [], list(candidate.warnings)
     for number, (record, (observed, shape)) in enumerate(zip(candidate.records, problem.shapes(best.spot))):
         run, (scale, offset) = record.run, (float(value[0, 0]) for value in observed.linear(shape))
@@ -111,7 +113,7 @@ def fit_steady(candidate: Candidate, problem: SteadyProblem) -> Fit:
 
 def _finish(problem: Problem, best: Minimum, candidate: Candidate, warnings: list[str], **fields: Any) -> Fit:
     space, spec = problem.space, candidate.model._spec
-    known = examine(problem, problem.linearise(best.spot))
+    known = with_ledges(problem, best, examine(problem, problem.linearise(best.spot)))
     vague = cautions.undetermined(space, best.spot, known)
     warnings += [*spec.warnings, *cautions.parameter_warnings(space, best.spot, known, vague)]
     warnings += cautions.residual_warnings(known, problem.points)
@@ -155,7 +157,7 @@ def _finish(problem: Problem, best: Minimum, candidate: Candidate, warnings: lis
             }
         ),
         undetermined=(*vague, *(idle if candidate.records else ())),
-        predictions=Frozen(_predictions(problem, best.spot, known, candidate, warnings)),
+        predictions=Frozen(_predictions(problem, best, known, candidate, warnings)),
         points=problem.points,
         effective_points=known.effective_points,
         sse=best.cost,
@@ -179,10 +181,10 @@ def conversions(candidate: Candidate, model: Model, warnings: list[str]) -> dict
 
 
 def _predictions(
-    problem: Problem, spot: Array, known: Uncertainty, candidate: Candidate, warnings: list[str]
+    problem: Problem, best: Minimum, known: Uncertainty, candidate: Candidate, warnings: list[str]
 ) -> dict[str, Prediction]:
     """The parameters' errors carried through by their slopes, and blind directions by their ends."""
-    space = problem.space
+    space, spot = problem.space, best.spot
 
     def at(where: Array) -> dict[str, float]:
         return conversions(candidate, candidate.model.with_parameters(**space.point(where)), [])
@@ -198,7 +200,7 @@ def _predictions(
     slopes = problem.slopes_of(lambda where: np.array(list(at(where).values())), spot)
     reach = known.quantile * np.sqrt(np.maximum(np.einsum("ip,pq,iq->i", slopes, known.honest, slopes), 0))
     lowest, highest = centre.copy(), centre.copy()
-    for end in valley_ends(problem, spot, known):
+    for end in valley_ends(problem, best, known):
         try:
             found = np.array(list(at(end).values()))
         except NetsimError:

@@ -57,7 +57,7 @@ def _ties(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=2e-4)
 
 
-def polish(problem: Problem, spot: Array, rounds: int = 40, tolerance: float = 1e-9) -> Minimum:
+def polish(problem: Problem, spot: Array, rounds: int = 30, tolerance: float = 1e-7) -> Minimum:
     spots, cost = descend(
         problem.exact, spot[None], (problem.space.lower, problem.space.upper), rounds, tolerance
     )

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from .._base.arrays import Array, running_integral
+from .._data.levels import white_noise
 from .._data.run import Run
 from .._tracer.inversion import roll_off
 from .observed import Observed
@@ -74,8 +75,9 @@ class Sketch:
         if is_convolved or not inside.any():
             return int(np.clip(3 * len(time) * end / time[-1], 48, 256))
         gaps = np.diff(time)[inside]
-        steepest = (abs(np.diff(reading))[inside] / gaps).max() / (np.ptp(reading) or 1)
-        return int(np.clip(min(4 * end / np.quantile(gaps, 0.2), max(12 * end * steepest, 112)), 56, 2048))
+        climbs = np.maximum(abs(np.diff(reading))[inside] - 3 * white_noise(reading), 0)
+        steepest = (climbs / gaps).max() / (np.ptp(reading) or 1)
+        return int(np.clip(min(4 * end / np.quantile(gaps, 0.2), max(12 * end * steepest, 96)), 56, 2048))
 
     def shapes(self, whole: Array, smooth: Array) -> Array:
         """From G and its smooth part on `s`, a row for each parameter set."""

@@ -1,7 +1,8 @@
 """How well a fit knows its parameters.
 
-Standard errors are the classical ones. Intervals allow for three things that those ignore:
-residuals that are correlated in time, taken as AR(1); the error of an estimated baseline; and bounds.
+Standard errors are the classical ones. Intervals allow for what those ignore: residuals that are
+correlated in time, taken as AR(1); noise that varies along the record; the error of an estimated
+baseline; and bounds.
 """
 
 from __future__ import annotations
@@ -13,12 +14,14 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.lazy import special
+from .._data.levels import smoothed
 from .descent import costs, descend
 from .problem import Linearised, Problem
 from .search import Minimum
 
 _UNSEEN = 2e-5
 _FEWEST_CORRELATED = 15
+_LEDGE = 0.5
 
 
 class Uncertainty(NamedTuple):
@@ -92,6 +95,12 @@ def examine(problem: Problem, found: Linearised) -> Uncertainty:
     rho = _unbiased_correlation(observed, basis, series) if sse > 1e-14 * problem.total_squares else 0.0
     inner = basis.T @ _correlate(basis, series, rho)
     variance = sse / max(count - np.trace(inner), 1.0) if freedom > 0 else math.nan
+    if count >= 4 * _FEWEST_CORRELATED and sse:
+        # Noise often grows with the signal, and so is largest just where the parameters act.
+        local = smoothed(residuals**2, 1 + 2 * (count // 20)) * count / sse
+        weighted = basis * np.sqrt(np.maximum(local, 0))[:, None]
+        uneven = weighted.T @ _correlate(weighted, series, rho)
+        inner = uneven if np.trace(uneven) > 1.3 * np.trace(inner) else inner
     for shift in found.shifts:
         # Neighbouring rows share their slow noise, so their median is hardly better than one of them.
         pushed = basis.T @ np.where(shift > 0, np.maximum(shift, math.sqrt(rho)), 0.0)
@@ -161,17 +170,65 @@ def profile(problem: Problem, best: Minimum, known: Uncertainty, column: int) ->
     return ends[0], ends[1]
 
 
-def valley_ends(problem: Problem, spot: Array, known: Uncertainty) -> list[Array]:
+def _tolerated(problem: Problem, best: Minimum, known: Uncertainty) -> float:
+    return best.cost * (1 + known.quantile**2 / known.effective_points) + 1e-12 * problem.total_squares
+
+
+def with_ledges(problem: Problem, best: Minimum, known: Uncertainty) -> Uncertainty:
+    """A sharp front can slide between two samples unseen, but no further.
+
+    Such a direction has no slope and yet is not blind: the width of its ledge is its error.
+    """
+    space, allowed, blind = problem.space, _tolerated(problem, best, known), []
+    classical, honest = known.classical, known.honest
+    for row in known.blind:
+        column = int(np.argmax(abs(row)))
+        ends = np.clip(
+            best.spot[column] + np.array([-_LEDGE, _LEDGE]), space.lower[column], space.upper[column]
+        )
+        if (
+            not row.any()
+            or (ends == best.spot[column]).any()
+            or any(
+                _refitted(
+                    problem, best.spot + (end - best.spot[column]) * row / row[column], column, end, 1e-2
+                ).cost
+                <= allowed
+                for end in ends
+            )
+        ):
+            blind.append(row)
+            continue
+        direction, steps = row / abs(row[column]), _LEDGE * 0.6 ** np.arange(12)
+        reach = 0.0
+        for sign in (-1, 1):
+            off = (
+                costs(
+                    problem.exact(
+                        np.clip(best.spot + sign * np.outer(steps, direction), space.lower, space.upper)
+                    )
+                )
+                > allowed
+            )
+            reach = max(reach, steps[off].min(initial=_LEDGE))
+        spread = np.outer(direction, direction) * reach**2
+        classical, honest = classical + spread / 3, honest + spread / known.quantile**2
+    return known._replace(
+        classical=classical,
+        honest=honest,
+        blind=np.array(blind).reshape(len(blind), len(space)),
+        blind_scale=known.blind_scale and bool(blind),
+    )
+
+
+def valley_ends(problem: Problem, best: Minimum, known: Uncertainty) -> list[Array]:
     """Far-off spots that fit the data as well, reached by walking along each blind direction."""
     space, ends = problem.space, []
-    allowed = (
-        float(costs(problem.exact(spot[None]))[0]) * (1 + known.quantile**2 / known.effective_points)
-        + 1e-12 * problem.total_squares
-    )
+    allowed = _tolerated(problem, best, known)
     for direction in known.blind:
         column = int(np.argmax(abs(direction)))
         for sign in (-1, 1) if direction.any() else ():
-            here = spot
+            here = best.spot
             for _ in range(5):
                 next_ = np.clip(
                     here[column] + 0.8 * sign, space.lower[column] + 0.01, space.upper[column] - 0.01

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._stepping.cells import solve_span
 from .._stepping.course import joined, restarts
+from .._stepping.integrators import solve_span
 from .._stepping.waveform import Waveform
 from .chemistry import Chemistry
 from .parcels import Parcel
@@ -57,7 +57,7 @@ def fill(chemistry: Chemistry, name: str, supplies: list[Supply], times: Array) 
             return moving
 
         solution = solve_span(
-            change, low, high, state, method="LSODA", rtol=1e-11, atol=1e-16 * chemistry.scale
+            change, low, high, state, method="BDF" if chemistry.laws.guarded else "LSODA", rtol=1e-11, atol=chemistry.negligible + 1e-16 * chemistry.scale
         )
         if (inside := (times > low) & (times <= high)).any():
             states[inside] = solution.sol(times[inside] - low).T

@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError
+from .._base.errors import InputError, SolveError
 from .._base.lazy import nx
 from .._network.flows import Network
 from .._spec.records import Feed
 from .laws import Laws, compile_laws
 
-FLOOR = 1e-11
 
 
 class Conditions(NamedTuple):
@@ -33,7 +32,9 @@ class Conditions(NamedTuple):
 
 
 class Chemistry:
-    def __init__(self, network: Network) -> None:
+    """Below `floor` times its scale, a species counts as used up."""
+
+    def __init__(self, network: Network, floor: float = 1e-11) -> None:
         spec = network.spec
         self.network, self.species, self.is_gas = network, spec.species, spec.is_gas
         self.has_temperature, self.warnings = spec.has_temperature, list(spec.warnings)
@@ -63,7 +64,7 @@ class Chemistry:
         self.state_names = (*(f"C_{name}" for name in self.species), *["T"] * self.has_temperature)
         used = {name for reaction in spec.reactions for name in reaction.rate.names}
         self._parameters = {name: network.scope[name] for name in sorted(used.difference(self.state_names))}
-        self.floors = FLOOR * self.scale[: len(self.species)]
+        self.floors = floor * self.scale[: len(self.species)]
         self.constants = [*self._parameters.values(), *self.floors.tolist(), self.pressure]
 
     @cached_property
@@ -84,6 +85,13 @@ class Chemistry:
             tuple((name, value >= 0) for name, value in self._parameters.items()),
             self.is_gas,
         )
+
+    @cached_property
+    def negligible(self) -> Array:
+        """The error that never matters. A species that can run out cannot be followed as far down."""
+        errors = np.array(1e-20 * self.scale)
+        errors[self.laws.guarded] = 0.01 * self.floors[self.laws.guarded]
+        return errors
 
     def detached(self, time_factor: float) -> Chemistry:
         """For use in another network, whose unit of time is `time_factor` of this spec's."""
@@ -140,6 +148,16 @@ class Chemistry:
         for row, column, slope in zip(*self.laws.places, self.laws.slopes(states.T, self.constants)):
             slopes[:, row, column] = slope
         return np.where(np.isfinite(slopes), slopes, 0.0)
+
+    def check_conserved(self, leaving: Array) -> None:
+        """The last check of an answer: what leaves must be the feed, changed only by the reactions."""
+        count = len(self.species)
+        scale = np.maximum(self.scale, abs(leaving))[:count]
+        change, gained = self.change[:, :count].T / scale[:, None], (leaving - self.mixed)[:count] / scale
+        unexplained = gained - change @ np.linalg.lstsq(change, gained, rcond=None)[0]
+        if not abs(unexplained).max(initial=0.0) < 1e-6:
+            name = self.species[int(np.argmax(abs(unexplained)))]
+            raise SolveError(f"the balance of {name} does not close. Check that the rates stay finite, also where a concentration is zero.")
 
     def cleaned(self, states: Array) -> Array:
         """An exhausted species is at zero, not at its floor."""

@@ -14,12 +14,12 @@ from .._base.arrays import Array
 from .._base.errors import InputError, Place, SolveError
 from .._network.flows import Network
 from .._network.meshing import build_mesh
-from .._stepping.cells import solve_span
+from .._stepping.integrators import solve_span
 from .._units.mesh import Resolution
 from .chemistry import Chemistry
 from .parcels import Placed, place
 
-_TUBE_CELLS = 40
+_TUBE_CELLS = 60
 _MOST_CELLS = 300
 
 
@@ -78,7 +78,7 @@ def start_up(network: Network, chemistry: Chemistry, times: Array) -> tuple[dict
         lambda _, x: examine(x)[0], 0.0, end, start.ravel(), method="LSODA", rtol=1e-8, atol=1e-12 * scale
     )
     # A moment's grace lets the junctions take up what arrives.
-    flat = solution.sol(np.maximum(times, 1e-7 * end)).T
+    flat = solution.sol(np.maximum(times, 1e-7 * balances.hold.sum() / network.flow)).T
     surge, swelling = (np.array(column) for column in zip(*(examine(row)[1:] for row in flat)))
     if surge.min() < 0:
         raise SolveError(

@@ -9,17 +9,21 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, Place, SolveError
 from .._network.flows import Network
+from .._stepping.integrators import follow
 from .._stepping.waveform import Waveform
 from .._tracer.exact import Response
 from .._tracer.signals import probe_shares
 from .chemistry import Chemistry
-from .parcels import Parcel, follow
+from .parcels import Parcel
 
 _MOST_IMPULSES = 50_000
 
 
 class Ages(NamedTuple):
-    """Rising `times` with a weight on each, and perhaps a smooth cumulative part between them."""
+    """Rising `times` with a weight on each, and perhaps a smooth cumulative part between them.
+
+    Only the rise of `smooth` within a panel counts. It has no constant term, which would drown a faint tail.
+    """
 
     times: Array
     weights: Array
@@ -31,7 +35,7 @@ def segregated(parcel: Parcel, ages: Ages) -> Array:
     start, velocity = parcel.entering(parcel.chemistry.mixed), parcel.velocity()
     states = parcel.path(start, np.append(0.0, ages.times))[1:]
     mixed: Array = ages.weights @ states
-    width, floor = len(start), np.tile(1e-15 * parcel.chemistry.scale, 2)
+    width, floor = len(start), np.tile(parcel.chemistry.negligible + 1e-15 * parcel.chemistry.scale, 2)
     for low, high, state in zip(ages.times, ages.times[1:], states) if ages.smooth else ():
         assert ages.smooth is not None
         density = ages.smooth.piece((low + high) / 2, slope=True)
@@ -49,7 +53,7 @@ def segregated(parcel: Parcel, ages: Ages) -> Array:
 def maximum_mixedness(parcel: Parcel, ages: Ages) -> Array:
     """Zwietering's limit: fluid joins all that will leave with it, as soon as it enters."""
     feed, velocity = parcel.entering(parcel.chemistry.mixed), parcel.velocity()
-    state, inside, floor = feed, 0.0, 1e-15 * parcel.chemistry.scale
+    state, inside, floor = feed, 0.0, parcel.chemistry.negligible + 1e-15 * parcel.chemistry.scale
     for low, high, weight in reversed(list(zip(np.append(0.0, ages.times), ages.times, ages.weights))):
         inside += weight
         if inside > 0:
@@ -135,4 +139,6 @@ def network_ages(network: Network) -> tuple[Ages, float]:
     weights = np.append(ends[:, 0], 0.0) - np.append(0.0, ends[:, 1])
     np.add.at(weights, np.minimum(np.searchsorted(times, train.times), len(times) - 1), train.weights)
     weights[-1] += 1 - weights.sum() - np.diff(ends).sum()
+    for series in wave.series:
+        series[0] = 0
     return Ages(times, weights, wave if ends.any() else None), max(errors)

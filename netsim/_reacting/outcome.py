@@ -79,6 +79,7 @@ def add_units(
 
 
 def mixed_outcome(network: Network, chemistry: Chemistry, state: Array) -> Outcome:
+    chemistry.check_conserved(state)
     values = stream_values(chemistry, state, network.flow)
     return overall(chemistry, network.scope, values, chemistry.mixed, chemistry.cleaned(state))
 

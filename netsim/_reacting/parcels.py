@@ -3,40 +3,15 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import SolveError
-from .._base.lazy import integrate
 from .._stepping.balances import Balances
+from .._stepping.integrators import follow
 from .._units.mesh import Mesh, Tube
 from .chemistry import Chemistry
-
-
-def follow(
-    change: Callable[..., Any], start: Array, times: Any, floor: Array, where: str, **options: Any
-) -> Array:
-    """Integrate dx/dt = change(x, t) to nearly full precision; `floor` is the error that never matters."""
-    reason = "the solver could not keep its accuracy"
-    for tolerance, slack in ((2e-12, 1.0), (1e-10, 1e4), (1e-9, 1e7)):
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error")
-            try:
-                path: Array = integrate.odeint(
-                    change, start, times, rtol=tolerance, atol=floor * slack, mxstep=50_000, **options
-                )
-            except integrate.ODEintWarning:
-                continue
-            except (ArithmeticError, ValueError, TypeError, Warning):
-                path = np.full(1, np.nan)
-        if np.isfinite(path).all():
-            return path
-        reason = "a rate has no finite value"
-    raise SolveError(f"the balances of {where} could not be integrated: {reason}. Check the rate laws.")
 
 
 class Parcel:
@@ -77,7 +52,7 @@ class Parcel:
     def path(self, state: Array, ages: Array) -> Array:
         velocity = self.velocity()
         return follow(
-            lambda x, _: velocity(x), self.entering(state), ages, 1e-20 * self.chemistry.scale, self.name
+            lambda x, _: velocity(x), self.entering(state), ages, self.chemistry.negligible, self.name
         )
 
     def through(self, state: Array, tube: Tube) -> tuple[Array, Array]:
@@ -93,7 +68,7 @@ class Parcel:
             drift <= 0.01 * np.where(used, np.maximum(start, 1e-3 * scale * (start == 0)), scale)
         ).all()
         base = start * is_slight
-        floor = scale * max(1e-20, 1e-13 * (drift / scale).max() if is_slight else 0.0)
+        floor = np.maximum(self.chemistry.negligible * (1e-3 if is_slight else 1), 1e-13 * (drift / scale).max() * is_slight * scale)
         offset = follow(lambda x, _: velocity(base + x), start - base, [0, tube.delay], floor, self.name)[-1]
         if not tube.tail:
             return base, offset
@@ -104,23 +79,25 @@ class Parcel:
             speed = velocity(base + x[:width]) * (tube.delay * math.exp(stretch))
             return np.concatenate([speed, speed * math.exp(-tube.tail * stretch)])
 
-        both = follow(onward, np.tile(offset, 2), [0, 27 / tube.tail], np.tile(1e4 * floor, 2), self.name)
+        both = follow(onward, np.tile(offset, 2), [0, 27 / tube.tail], np.tile(floor + 1e-16 * scale, 2), self.name)
         return base, both[-1, width:]
 
     def aged(self, states: Array, ages: Array) -> Array:
         """Many parcels at once, each for its own time."""
         states, width = self.entering(states), states.shape[1]
-        if (states == states[0]).all():
+        if (abs(states - states[0]) <= 1e-11 * self.chemistry.scale).all():
             distinct, back = np.unique(np.append(0.0, ages), return_inverse=True)
             return self.path(states[0], distinct)[back[1:]] if len(distinct) > 1 else states
-        for start in range(0, len(states), 400):
-            part = slice(start, start + 400)
+        # Each parcel that runs out makes all the others in its batch take small steps.
+        size = 40 if self.chemistry.laws.guarded else 400
+        for start in range(0, len(states), size):
+            part = slice(start, start + size)
             spans = ages[part, None]
             states[part] = follow(
                 lambda x, _, spans=spans: (spans * self.velocities(x.reshape(-1, width))).ravel(),
                 states[part].ravel(),
                 [0, 1],
-                np.tile(1e-15 * self.chemistry.scale, len(spans)),
+                np.tile(self.chemistry.negligible + 1e-15 * self.chemistry.scale, len(spans)),
                 self.name,
                 ml=width - 1,
                 mu=width - 1,
@@ -149,6 +126,7 @@ class Placed:
                 self.held[mesh.inlets[name]], self.cooling[mesh.inlets[name]] = np.nan, 0.0
         self._is_free = np.ones((len(mesh), len(chemistry.scale)))
         self._is_free[~np.isnan(self.held), -1] = 0
+        self.is_abrupt = bool(chemistry.laws.guarded)
         self._parcels: dict[Tube, Parcel] = {}
 
     def on(self, mesh: Mesh) -> Placed:

@@ -19,7 +19,8 @@ from .chemistry import Chemistry
 from .newton import Stage
 from .solver import COARSE, Solution, check_can_be_steady, solve_from, starting
 
-MOST_STATES = 200
+MOST_STATES = 100
+_MOST_APART = 12
 
 
 def all_states(network: Network, chemistry: Chemistry, starts: int = 40) -> list[Solution]:
@@ -28,9 +29,12 @@ def all_states(network: Network, chemistry: Chemistry, starts: int = 40) -> list
         return [solve_from(network, chemistry, None)]
     balances = starting(network, chemistry, COARSE, None)
     states = [balances.start.copy()]
-    for nodes in stages(balances.mesh, separately=len(balances.mesh) < 400):
-        stage = Stage(balances, nodes)
-        states = [found for state in states for found in _stage_states(stage, state, starts)][:MOST_STATES]
+    groups = stages(balances.mesh, separately=True)
+    # Many cells one by one would multiply their states without end, so they are searched together.
+    groups = groups if sum(balances.volume[nodes].any() for nodes in groups) <= _MOST_APART else stages(balances.mesh)
+    for nodes in groups:
+        stage, share = Stage(balances, nodes), min(starts, max(6, 8 * starts // len(states)))
+        states = [found for state in states for found in _stage_states(stage, state, share)][:MOST_STATES]
     solutions: list[Solution] = []
     for state in states:
         try:

@@ -84,7 +84,8 @@ class Transient(Result):
 
 
 def transient(network: Network, times: Array | None, show: Sequence[str]) -> Transient:
-    chemistry = Chemistry(network)
+    # Every cell that runs out costs the solver steps, and a softer floor costs far fewer.
+    chemistry = Chemistry(network, floor=1e-8)
     require_species(network)
     shown, topology = read_shown(show, network, chemistry), network.topology
     times = _default_times(network, chemistry) if times is None else times

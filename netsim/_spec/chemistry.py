@@ -56,7 +56,9 @@ def read_reaction(
     """`read(item, label, with_state)` reads a value that may or may not use C_ and T."""
     left, right, reversible = read_equation(item, label)
     entries = item.mapping(label)
-    laws: dict[str, Value] = {key: read(entries[key], f"{label}.{key}", True) for key in ("rate", "k", "K") if key in entries}
+    laws: dict[str, Value] = {
+        key: read(entries[key], f"{label}.{key}", True) for key in ("rate", "k", "K") if key in entries
+    }
     if ("rate" in laws) == ("k" in laws):
         raise item.error(label, "give either 'rate' (a rate law) or 'k' (for mass action), and not both.")
     if ("K" in laws) != (reversible and "k" in laws):

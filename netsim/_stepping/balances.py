@@ -17,11 +17,13 @@ class Reactions(Protocol):
     """The chemistry, by node. Where there is a temperature, it is the last component.
 
     `held` is NaN where a node is not held; `cooling` is UA over the heat capacity, which is a flow.
+    The rates are `is_abrupt` if a species can run out at full speed.
     """
 
     held: Array
     cooling: Array
     coolant: Array
+    is_abrupt: bool
 
     def on(self, mesh: Mesh) -> Reactions: ...
     def rates(self, nodes: Array, states: Array) -> Array: ...

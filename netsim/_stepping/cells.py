@@ -2,32 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import SolveError
-from .._base.lazy import integrate, sparse, sparse_linalg
+from .._base.lazy import sparse, sparse_linalg
 from .balances import Balances, block_places
+from .integrators import solve_span
 
 _DENSE = 150
-
-
-def solve_span(change: Any, start: float, end: float, state: Array, **options: Any) -> Any:
-    """scipy's solve_ivp from time zero, where small steps keep their digits; it raises if it fails."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            solution = integrate.solve_ivp(change, (0.0, end - start), state, dense_output=True, **options)
-        except (ValueError, ArithmeticError, RuntimeError):
-            solution = None
-    if solution is None or not solution.success or not np.isfinite(solution.y[:, -1]).all():
-        reached = start if solution is None else start + solution.t[-1]
-        raise SolveError(f"stepping in time failed at t = {reached:.6g}. Check that the rates stay finite.")
-    return solution
 
 
 class Cells:
@@ -95,7 +80,8 @@ class Cells:
 
         # Polynomial elements have fast modes near the imaginary axis, which only Radau steps over.
         method = "LSODA" if self._is_dense and not balances.mesh.signed else "Radau"
-        floor = tolerance * (1e-2 if reactions is None else 1e-5) * self._scale
+        method = "BDF" if method == "LSODA" and reactions is not None and reactions.is_abrupt else method
+        floor = tolerance * (1e-2 if reactions is None or reactions.is_abrupt else 1e-5) * self._scale
         solution = solve_span(
             change, start, end, self.state, method=method, jac=jacobian, rtol=tolerance, atol=floor
         )

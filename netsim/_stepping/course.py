@@ -22,7 +22,7 @@ from .cells import Cells
 from .waveform import SAME_TIME, Waveform
 
 _MOST_WINDOWS = 1500
-_STAND_IN_CELLS = 60
+_STAND_IN_CELLS = 120
 _GAUSS = legendre.leggauss(7)
 
 

@@ -21,19 +21,17 @@ def size(expression: Any, most: int = 100_000) -> int:
 def upright(expression: Any) -> Any:
     """1 - beta where sympy writes -(beta - 1)."""
 
-    def is_backward(base: Any) -> bool:
-        return bool(
-            base.is_Add
-            and base.as_coeff_Add()[0] < 0
-            and all(not t.could_extract_minus_sign() for t in base.args if not t.is_Number)
-        )
-
     def turn(product: Any) -> Any:
-        sign, factors = 1, []
-        for factor in sp.Mul.make_args(product):
+        sign, rest = product.as_coeff_Mul()
+        factors = []
+        for factor in sp.Mul.make_args(rest):
             base, power = factor.as_base_exp()
-            if power.is_Integer and is_backward(base):
-                sign, factor = sign * (-1) ** int(power % 2), (-base) ** power
+            if power.is_Integer and base.is_Add:
+                negative = sum(bool(term.could_extract_minus_sign()) for term in base.args)
+                if 2 * negative > len(base.args) or (
+                    base.as_coeff_Add()[0] < 0 and 2 * negative >= len(base.args)
+                ):
+                    sign, factor = sign * (-1) ** int(power % 2), (-base) ** power
             factors.append(factor)
         return sp.Mul(sign, *factors)
 

@@ -174,9 +174,7 @@ def _unit_by_unit(kinetics: Kinetics, matrices: dict[str, Any]) -> Any:
                     tidied(spreading).printed(s) if spreading else 1
                 )
                 own = once / (1 + ratio - ratio * once)
-                state = kinetics.at_matrix(
-                    matrices[name], state, partial(_moment, own)
-                )
+                state = kinetics.at_matrix(matrices[name], state, partial(_moment, own))
             else:
                 state = _one_reaction(kinetics, name, kind.name, unit, ratio, state)
             state = sp.Matrix(

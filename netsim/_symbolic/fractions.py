@@ -53,8 +53,10 @@ def modes(setting: Setting, ratio: Any) -> tuple[Any, list[Mode]]:
         if rate == 0:
             rest = numerator / sp.cancel(denominator / s**count)
         else:
-            rest = sp.factor(numerator / lead) / sp.Mul(
-                *((s + other) ** n for other, n in rates.items() if other != rate)
+            rest = (
+                sp.collect(sp.expand(numerator), s, flow_form)
+                / flow_form(lead)
+                / sp.Mul(*((s + other) ** n for other, n in rates.items() if other != rate))
             )
         for order in range(count):
             power = count - 1 - order
@@ -62,7 +64,7 @@ def modes(setting: Setting, ratio: Any) -> tuple[Any, list[Mode]]:
             value = (
                 sp.expand(value.evalf(20))
                 if value.is_number and not value.is_Rational
-                else compact(value)
+                else value
                 if rate in setting.steps
                 else flow_form(value)
             )

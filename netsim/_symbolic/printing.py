@@ -14,8 +14,10 @@ from sympy.printing.str import StrPrinter
 
 from .._report.markup import greek_command, plain_letter
 from .._units.formula import spelled_out
+from .compact import size, upright
 from .setting import delayed, t
 
+bracket = sp.Function("bracket")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _GREEK = {
     name: letter
@@ -31,11 +33,15 @@ def readable(expression: Any) -> Any:
     def shift(delay: Any, curve: Any) -> Any:
         if delay == 0:
             return curve
-        # Kept in one piece, so that the reader sees t - delay.
-        age = sp.UnevaluatedExpr(t - delay)
-        return sp.Heaviside(t - delay, 1) * curve.xreplace({t: age})
+        # t - delay is kept in one piece for the reader, unless it cancels.
+        shifted = min(
+            curve.xreplace({t: bracket(t - delay)}),
+            curve.xreplace({t: t - delay}),
+            key=lambda form: form.count(delay) + (not form.has(bracket)) / 2,
+        )
+        return sp.Heaviside(t - delay, 1) * shifted
 
-    return spelled_out(expression).replace(delayed, shift)
+    return upright(spelled_out(expression).replace(delayed, shift))
 
 
 def _with_decimals(expression: Any) -> Any:
@@ -57,11 +63,12 @@ def _split_name(name: str) -> tuple[str, str]:
 
 class _Ordered:
     def _as_ordered_terms(self, expression: Any, order: Any = None) -> list[Any]:
-        """Positive terms first, and a plain number first among them."""
-        return sorted(
-            expression.as_ordered_terms(),
-            key=lambda term: (bool(term.could_extract_minus_sign()), not term.is_Number),
+        """Simple terms first, but never a negative one at the head."""
+        terms = sorted(
+            expression.as_ordered_terms(), key=lambda term: size(term.as_coeff_Mul()[1], 200) - term.is_Number
         )
+        head = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+        return [head, *(term for term in terms if term is not head)]
 
 
 class _Plain(_Ordered, StrPrinter):  # type: ignore[misc]
@@ -70,8 +77,11 @@ class _Plain(_Ordered, StrPrinter):  # type: ignore[misc]
     def _print_Float(self, number: Any) -> str:
         return f"{float(number):.{self.digits}g}"
 
-    def _print_UnevaluatedExpr(self, held: Any) -> str:
+    def _print_bracket(self, held: Any) -> str:
         return f"({self._print(held.args[0])})"
+
+    def _print_Function(self, call: Any) -> str:
+        return self._print_bracket(call) if call.func == bracket else str(super()._print_Function(call))
 
     def _print_Heaviside(self, step: Any) -> str:
         return f"Heaviside({self._print(step.args[0])})"
@@ -98,6 +108,8 @@ class _Unicode(_Plain):
         return self._name(symbol.name)
 
     def _print_Function(self, call: Any) -> str:
+        if call.func == bracket:
+            return self._print_bracket(call)
         name = {"gamma": "Γ", "lowergamma": "γ", "DiracDelta": "δ", "log": "ln", "Max": "max"}.get(
             call.func.__name__
         )
@@ -151,6 +163,8 @@ class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
         return latex_name(symbol.name)
 
     def _print_Function(self, call: Any, exp: str | None = None) -> str:
+        if call.func == bracket:
+            return self._print_bracket(call, exp)
         if not isinstance(call, AppliedUndef):
             return str(super()._print_Function(call, exp))
         text = f"{latex_name(call.func.__name__)}({', '.join(map(self._print, call.args))})"
@@ -160,15 +174,17 @@ class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
         digits, _, power = f"{float(number):.6g}".partition("e")
         return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
-    def _print_UnevaluatedExpr(self, held: Any) -> str:
-        return rf"\left({self._print(held.args[0])}\right)"
+    def _print_bracket(self, held: Any, exp: str | None = None) -> str:
+        return rf"\left({self._print(held.args[0])}\right)" + f"^{{{exp}}}" * bool(exp)
 
     def _print_Heaviside(self, step: Any, exp: str | None = None) -> str:
         return rf"H\left({self._print(step.args[0])}\right)"
 
     def _print_ExpBase(self, power: Any, exp: str | None = None) -> str:
         inner = self._print(power.args[0])
-        return str(self._do_exponent(rf"\exp\left({inner}\right)" if "frac" in inner else f"e^{{{inner}}}", exp))
+        return str(
+            self._do_exponent(rf"\exp\left({inner}\right)" if "frac" in inner else f"e^{{{inner}}}", exp)
+        )
 
     def _print_Derivative(self, derivative: Any) -> str:
         ((variable, count),) = derivative.variable_count

@@ -20,7 +20,7 @@ from .._values.value import Value
 from .compact import size
 from .derivation import TRACER_NAMES, Derived
 from .module import module_text
-from .printing import as_latex, as_text, as_unicode, readable
+from .printing import as_latex, as_text, as_unicode, bracket, readable
 from .setting import Form, s, t
 
 _LONGEST_INLINE = 1500
@@ -70,7 +70,7 @@ class Derivation(Result):
         form = look_up(self._derived.forms, name)
         if form is None:
             return None
-        value = readable(form.inlined()).replace(sp.UnevaluatedExpr, lambda inner: inner)
+        value = readable(form.inlined()).replace(bracket, lambda inner: inner)
         # Plain symbols, so that subs({"k": 1}) finds them.
         symbols = [s, t, *(self._derived.setting.symbols.values() if self._derived.setting else ())]
         return value.xreplace({symbol: sp.Symbol(symbol.name) for symbol in symbols})

@@ -38,9 +38,9 @@ def tidied(spreading: Spreading) -> Spreading:
 
 def _denominators(expression: Any) -> set[Any]:
     return {
-        factor.base
+        1 / factor
         for factor in sp.Mul.make_args(expression)
-        if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0
+        if factor.is_Pow and factor.exp.could_extract_minus_sign()
     }
 
 
@@ -48,6 +48,15 @@ def _close_loop(loop: Any, row: Row) -> Row:
     """g/(1 - L), cleared of the denominators that g and L share."""
     shared = sp.Mul(*_denominators(loop).intersection(*map(_denominators, row.values())))
     return {source: gain * shared / (shared - loop * shared) for source, gain in row.items()}
+
+
+def _cleared(product: Any) -> Any:
+    """1/(D (a - b/D)) as 1/(a D - b)."""
+    below = _denominators(product)
+    for total in sorted((part for part in below if part.is_Add), key=str):
+        for shared in sorted(below & set().union(*map(_denominators, total.args)), key=str):
+            return product * total * shared / sp.Add(*(term * shared for term in total.args))
+    return product
 
 
 def reduce_graph(
@@ -67,7 +76,8 @@ def reduce_graph(
             row.update(
                 {k: setting.name_step("G", gain) for k, gain in row.items() if size(gain, 99) > _LONGEST_PART}
             )
-    return rows[signals.probe][TRACER]
+    whole = rows[signals.probe][TRACER]
+    return whole.replace(lambda part: part.is_Mul, _cleared) if name_parts and signals.size <= 9 else whole
 
 
 def transfer(setting: Setting, signals: Signals, s: Any, name_parts: bool = True) -> Any:
@@ -119,10 +129,28 @@ def mean_and_variance(signals: Signals) -> tuple[Any, Any]:
         mean**2 + flow_form(variance - mean**2),
         mean**2 * compact(flow_form(variance / mean**2)) if mean else variance,
     ]
-    if all(link.weight == 1 for link in links):
-        # In series, variances add.
-        forms.append(sp.Add(*(spelled_out(link.spreading.moments()[1]) for link in links if link.spreading)))
+    if paths := _paths(links, signals.probe):
+        # Along a path variances add, and paths side by side add their second moments.
+        second = sp.Add(*(compact(share * own) + flow_form(share * time**2) for share, time, own in paths))
+        forms.append(paths[0][2] if len(paths) == 1 else second - mean**2)
     return compact(mean), compact(min([variance, *forms], key=size), *forms)
+
+
+def _paths(links: list[Link], node: int, depth: int = 0) -> list[tuple[Any, Any, Any]]:
+    """The share, mean and variance of each way to a node; none if there is a loop, or too many."""
+    if node == TRACER:
+        return [(1, 0, 0)]
+    paths = []
+    for link in (link for link in links if link.target == node):
+        earlier = _paths(links, link.source, depth + 1) if depth < 12 and link.source != CLEAN else []
+        if not earlier or len(paths) > 3:
+            return []
+        mean, variance = (spelled_out(x) for x in (link.spreading.moments() if link.spreading else (0, 0)))
+        variance = variance.replace(lambda e: e.is_Pow and e.exp == 2, flow_form)
+        paths += [
+            (share * link.weight, time + link.delay + mean, own + variance) for share, time, own in earlier
+        ]
+    return paths
 
 
 def _rational(value: Any) -> Any:

@@ -31,7 +31,7 @@ class Effort(NamedTuple):
     size: int
 
 
-_EFFORTS = (Effort(48, 1 << 12), Effort(600, 1 << 14), Effort(8000, 1 << 16))
+_EFFORTS = (Effort(48, 1 << 12), Effort(500, 1 << 14), Effort(6500, 1 << 13))
 
 
 class Curves(NamedTuple):
@@ -60,6 +60,7 @@ class Response:
         signals = build_signals(network, injected, seen, reacting)
         self.gain, self.mean, self.variance = map(float, moments(signals))
         self._tolerance = 1e-7 if hasty else TARGET / 5
+        self._most_size = 1 << 14 if hasty else 1 << 18
         self._efforts: Sequence[Effort] = _EFFORTS[:1] if hasty else _EFFORTS
         spreadings = list(
             {id(link.spreading): link.spreading for link in signals.links if link.spreading}.values()
@@ -160,7 +161,7 @@ class Response:
             return rest[window]
 
         most = max(
-            1 << 12, min(self._efforts[-1].size * 4, (1 << 26) // (len(terms) * 16 + self._signals.size))
+            1 << 12, min(self._most_size, (1 << 26) // (len(terms) * 16 + self._signals.size))
         )
         own = demand._replace(most_terms=most, echoes_from=self._echo_time(self._cut, 0.0))
         step = max(1, _MOST_PAIRS // max(len(listed), 1))
@@ -190,7 +191,7 @@ class Response:
     def _echo_time(self, transfer: Transfer, first: float) -> float | None:
         if not (transfer.has_loop and (first or self._can_echo)):
             return None
-        return 8 * (first or self._shortest)
+        return first or 8 * self._shortest
 
     def _onsets(self, terms: list[Term]) -> Array:
         """Each term's value just after it starts: the limit of s G(s), which is zero, finite or infinite."""

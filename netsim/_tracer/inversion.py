@@ -108,9 +108,11 @@ def invert(spectrum: Spectrum, terms: Array, times: Array, demand: Demand) -> tu
             coarse, fine = owner[asked :: len(_OVERLAP)].reshape(2, -1)
             probes = values[:, asked:].reshape(len(values), 2, len(coarse), -1)
             gap = abs(probes[:, 0] - probes[:, 1]).max(axis=-1)
-            apart = gap > pairs.allowed[:, coarse] + pairs.allowed[:, fine] + 3 * pairs.error[:, fine]
-            unseen[:, coarse] = gap * apart
-            failing[coarse] |= apart.any(axis=0)
+            allowed = pairs.allowed[:, coarse] + pairs.allowed[:, fine]
+            doubt = pairs.late_error[:, fine]
+            worst = np.maximum(gap, pairs.error[:, fine])
+            unseen[:, coarse] = np.where(worst > allowed, worst, 0.0)
+            failing[coarse] |= (gap > allowed + 3 * doubt).any(axis=0)
         pending = failing & (sizes < demand.most_terms)
         sizes[pending] *= 2
     if unseen.any():
@@ -142,12 +144,12 @@ def _with_overlaps(
 
 
 class _Pairs:
-    """Each (window, term) that is needed, with its error and what that may be, by order."""
+    """Each (window, term) that is needed, with its error, that near its end, and what is allowed, by order."""
 
     def __init__(self, spectrum: Spectrum, demand: Demand, window: Array, term: Array, top: float) -> None:
         self._spectrum, self._demand, self._window, self.term, self._top = spectrum, demand, window, term, top
         self.error = np.zeros((len(demand.orders), len(term)))
-        self.allowed = np.zeros_like(self.error)
+        self.allowed, self.late_error = np.zeros_like(self.error), np.zeros_like(self.error)
 
     def sample(self, chosen: Array, size: int, owner: Array, fractions: Array, values: Array) -> None:
         demand = self._demand
@@ -164,7 +166,9 @@ class _Pairs:
             axis=-1
         )
         rounding = 4e-16 * growth[-1] * np.sqrt((abs(series) ** 2).sum(axis=-1))
-        self.error[:, chosen] = (abs(change) * growth).max(axis=-1) + rounding
+        change = abs(change) * growth
+        self.error[:, chosen] = change.max(axis=-1) + rounding
+        self.late_error[:, chosen] = change[..., -size // 10 :].max(axis=-1)
         self.allowed[:, chosen] = (
             demand.tolerance * np.maximum(heights, demand.floors[:, None]) + 5 * rounding
         )

@@ -27,5 +27,5 @@ def stepped(
         mesh.link(probe, mesh.outlets[names[node]], share * network.flow)
     signal = Waveform.through(inlet.time - inlet.time[0], inlet.value[:, None], end)
     scale = np.array([abs(inlet.value).max() or 1.0])
-    course = Course(Balances(mesh, np.zeros((len(mesh), 1)), scale), end, 1e-9)
+    course = Course(Balances(mesh, np.zeros((len(mesh), 1)), scale), end, 1e-8 if mesh.signed else 1e-9)
     return course.run({mesh.feeds[names[feed]]: signal}, [probe])[probe], course.warnings

@@ -63,6 +63,17 @@ class Spreading(NamedTuple):
 
     def smooth(self, s: Any) -> Any:
         """G(s) less the direct share."""
+        values = (self.tau, self.still, self.trade, *self.shape)
+        if not any(isinstance(value, np.ndarray) and len(value) > 4 for value in values):
+            return self._smooth(s)
+        # In a batch of nudged parameters, most rows leave this unit as it was.
+        distinct: dict[tuple[float, ...], int] = {}
+        rows = np.hstack(np.broadcast_arrays(*values)).tolist()
+        back = [distinct.setdefault(tuple(row), len(distinct)) for row in rows]
+        tau, still, trade, *shape = np.array(list(distinct)).T[..., None]
+        return Spreading(self.kernel, tau, tuple(shape), still, trade)._smooth(s)[back]
+
+    def _smooth(self, s: Any) -> Any:
         gain = self.kernel.gain(self.argument(s), self.shape)
         if not is_zero(self.tau):
             return gain
