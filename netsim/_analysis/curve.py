@@ -32,6 +32,13 @@ class Curve(NamedTuple):
     white: float
     scatter: float
 
+    @property
+    def doubt(self) -> float:
+        """Roughly, the error that noise leaves in the share of tracer that has passed."""
+        independent = len(self.time) * (self.white / self.scatter) ** 2 if self.white else len(self.time)
+        spread = float(np.ptp(self.time)) if self.is_pulse else 2.0
+        return self.scatter * spread / math.sqrt(max(independent, 1))
+
     def quantile(self, share: float) -> float:
         """When F first reaches a share for good, between samples by a straight line."""
         rising = optimize.isotonic_regression(self.F).x
@@ -133,7 +140,7 @@ def measured_curve(run: Run) -> Curve:
         elif run._inlet is not None:
             curve = _deconvolved(curve, _of_record(*run._inlet, run.input, None, None))
     except ValueError:
-        advice = "Check --signal, --baseline and --input."
+        advice = "Check --signal, --baseline and --input. A signal that the tracer lowers must be inverted first."
         raise InputError(
             f"no tracer stands above the baseline of {run.baseline:.6g}. {advice}", run._place
         ) from None

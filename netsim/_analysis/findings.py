@@ -99,8 +99,8 @@ def peaks(curve: Curve) -> tuple[Array, Array]:
             np.concatenate([[0], density, [0]]), prominence=0.002 * density.max(), width=0
         )
         spots, rise = spots - 1, shape["prominences"]
-        clear = rise > (1 + 2 * math.sqrt(2 * math.log(2 + count / width))) * blur[spots]
-        clear &= (rise > 0.05 * density[spots]) & (rise * shape["widths"] * step > 0.003)
+        clear = rise > (1 + 2 * math.sqrt(2 * math.log(2 + count / width))) * (1.1 + 3 / math.sqrt(count)) * blur[spots]
+        clear &= (rise > 0.05 * density[spots]) & (rise * shape["widths"] * step > (0.02 if order else 0.006))
         if clear.sum() > len(best[0]):
             best = spots[clear], density[spots[clear]]
     return grid[best[0]], best[1]
@@ -143,11 +143,11 @@ def shape_findings(curve: Curve, unit: str | None) -> Iterator[Finding]:
         )
     half = curve.quantile(0.5)
     beyond = 1 - float(np.interp(3 * half, curve.time, curve.F))
-    if beyond > 0.05 and half > 0:
+    if beyond > max(0.05, 4 * curve.doubt) and half > 0:
         # One tank empties at a steady pace; a stagnant zone slows it down.
         early = (curve.quantile(0.7) - curve.quantile(0.4)) / math.log(2)
         late = (curve.quantile(1 - beyond / 2.5) - 3 * half) / math.log(2.5)
-        if late > early * (1.3 + (0 if curve.is_pulse else 6 * curve.scatter / beyond)):
+        if late > early * (1.3 + (3 * curve.doubt if curve.is_pulse else 6 * curve.scatter) / beyond):
             yield _finding(
                 "long_tail",
                 f"{beyond:.0%} leaves after 3 times t50, and there the decay is {late / early:.2g} times slower",
@@ -195,15 +195,15 @@ def record_findings(run: Run) -> Iterator[Finding]:
         )
 
 
-def balance_findings(
-    mean: float, space_time: float | None, recovery: float | None, unit: str | None
+def balance_findings(curve: Curve, space_time: float | None, recovery: float | None, unit: str | None
 ) -> Iterator[Finding]:
-    if space_time and abs(mean / space_time - 1) > 0.1:
+    mean = curve.mean
+    if space_time and abs(mean - space_time) > max(0.1 * space_time, 2 * curve.doubt * curve.time[-1]):
         evidence = (
             f"the mean, {amount(mean, unit)}, is {mean / space_time:.0%} of V/Q, {amount(space_time, unit)}"
         )
         yield _finding("dead_volume" if mean < space_time else "late_mean", evidence)
-    if recovery is not None and recovery < 0.9:
+    if recovery is not None and recovery < 1 - max(0.1, 3 * curve.doubt):
         yield _finding("tracer_lost", f"only {recovery:.0%} of the tracer came out")
 
 

@@ -17,6 +17,7 @@ from .._data.run import Run
 from .._data.vessel import dose, read_vessel
 from .._network.flows import Network
 from .._reacting.predicting import borrowed_chemistry
+from .._reacting.steady import unit_of
 from .._report.document import Block, Bullets, Chart, Heading, Series, Sheet, Table, Text, amount, titled
 from .._report.result import Origin, Result
 from .._values.system import UnitSystem
@@ -121,7 +122,7 @@ class Analysis(Result):
         ]
         blocks += [Heading("Findings"), Bullets([finding.text for finding in self.findings])] * bool(count)
         signal_unit = self._run._source.signal_unit
-        area = amount(self.area, f"{signal_unit}*{self.time_unit}" if signal_unit and self.time_unit else "")
+        area = amount(self.area, f"{self.time_unit}*{signal_unit}" if signal_unit and self.time_unit else "")
         rows = [("area", area, "under the signal, above the baseline")] * (self.area is not None)
         for key, (power, meaning) in _INDICES.items():
             if getattr(self, key) is not None:
@@ -131,7 +132,7 @@ class Analysis(Result):
             moments = (
                 f"mean {amount(tail.mean, self._unit(1))} and variance {amount(tail.variance, self._unit(2))}"
             )
-            shares = f"{tail.share_of_area:.0%} of the tracer, {tail.share_of_mean:.0%} of that mean and {tail.share_of_variance:.0%} of that variance"
+            shares = f"{tail.share_of_area:.1%} of the tracer, {tail.share_of_mean:.1%} of that mean and {tail.share_of_variance:.1%} of that variance"
             blocks.append(Text(f"With an exponential tail added: {moments}. The tail holds {shares}."))
         if self.predictions:
             names = list(self.predictions["pfr"])
@@ -139,7 +140,12 @@ class Analysis(Result):
                 [_METHODS[method], *(amount(values[n], None) for n in names)]
                 for method, values in self.predictions.items()
             ]
-            blocks += [Heading("Predicted at the measured mean"), Table(["method", *names], table)]
+            blocks += [
+                Heading("Predicted at the measured mean"),
+                Table(
+                    ["method", *(titled(name, unit_of(name, self._origin.system)) for name in names)], table
+                ),
+            ]
         return [
             *blocks,
             Heading("How the data was read"),
@@ -219,7 +225,7 @@ def analyze(run: Run, volume: Any, flow: Any, mass: Any, k: Any, kinetics: Netwo
     tau = vessel.space_time
     findings = (
         *shape_findings(curve, unit),
-        *balance_findings(curve.mean, tau, recovery, unit),
+        *balance_findings(curve, tau, recovery, unit),
         *record_findings(run),
     )
     is_cut = any(finding.kind == "truncated" for finding in findings) and not (run.duration or run._inlet)

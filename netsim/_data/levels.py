@@ -12,23 +12,26 @@ from .._base.arrays import Array
 _FEWEST = 20
 
 
-def white_noise(signal: Array) -> float:
+def white_noise(signal: Array, stride: int = 1) -> float:
     """From high differences, in which a smooth curve cancels. Too few points have no measurable noise."""
     if len(signal) < _FEWEST:
         return 0.0
-    differences = np.sort(abs(np.diff(signal, 4))) / math.sqrt(70)
+    for _ in range(4):
+        signal = signal[stride:] - signal[:-stride]
+    differences = np.sort(abs(signal)) / math.sqrt(70)
     # The largest fifth is dropped, for it holds the peaks; 0.66 is what that leaves of normal noise.
     return float(np.sqrt(np.mean(differences[: int(0.8 * len(differences))] ** 2)) / 0.66)
 
 
 def noise(signal: Array) -> float:
-    """The scatter of one reading. Slow wander, which differences miss, shows in the quiet end of a record."""
-    white, tail = white_noise(signal), signal[-len(signal) // 4 :]
-    if len(tail) < _FEWEST:
+    """The scatter of one reading. Slow wander shows in longer strides, and in the quiet end of a record."""
+    white, tail = white_noise(signal), signal[-len(signal) // 3 :]
+    if len(tail) < _FEWEST / 2:
         return white
+    tail = tail[:: 1 + len(tail) // 5000]
     x = np.linspace(-1, 1, len(tail))
-    wander = float(np.std(tail - np.polyval(np.polyfit(x, tail, 2), x)))
-    return max(white, min(wander, 6 * white))
+    wander = float(np.std(tail - np.polyval(np.polyfit(x, tail, 2), x), ddof=3))
+    return max(white, min(max(wander, white_noise(signal, min(30, 1 + len(signal) // 30))), 6 * white))
 
 
 def smoothed(signal: Array, width: int) -> Array:
@@ -66,15 +69,19 @@ def ending(time: Array, signal: Array) -> Ending:
 
 def flat_opening(signal: Array, scatter: float) -> float | None:
     """The level on which a record opens, if it stays there for a while before it moves."""
-    steady = smoothed(signal, 5) if scatter > 1e-4 * np.ptp(signal) else signal
-    band, away = max(2.5 * scatter, 0.002 * np.ptp(signal)), abs(steady - np.median(signal[:3]))
-    leaves, gone = (int(np.argmax(np.append(away > limit, True))) for limit in (band, 3 * band))
-    # A curve that moves from its first point takes twice as long again to go three times as far.
-    if leaves < 3 or gone > 2 * leaves:
+    steady = smoothed(signal, 3 + 2 * (len(signal) // 400)) if scatter > 0.003 * np.ptp(signal) else signal
+    band, away = max(5 * scatter, 0.05 * np.ptp(steady)), abs(steady - steady[0])
+    leaves, gone = (int(np.argmax(np.append(away > limit, True))) for limit in (band, 2 * band))
+    # A curve that moves from its first point takes as long again to go twice as far.
+    count = leaves - (3 * (gone - leaves)) // 2
+    if count < (3 if len(signal) >= _FEWEST else 2):
         return None
-    opening = signal[: max(3, leaves // 2 if band == 2.5 * scatter else min(leaves // 2, 5))]
+    opening = signal[: max(min(count, 3), count // 2)]
+    if np.std(opening) > 2 * scatter:
+        opening = opening[:3]
     level = float(np.median(opening))
-    return level if abs(level) > 3 * np.std(opening) else 0.0
+    is_level = np.ptp(opening[:3]) <= max(5 * scatter, 0.01 * np.ptp(signal))
+    return None if not is_level else level if abs(level) > 3 * np.std(opening) else 0.0
 
 
 def falls_towards(time: Array, signal: Array) -> float:
@@ -95,12 +102,14 @@ def falls_towards(time: Array, signal: Array) -> float:
 def tell_input(time: Array, signal: Array, before: float | None) -> tuple[str, str | None]:
     """pulse, step or washout, and the kind that it could also be."""
     scatter = noise(signal)
-    steady = smoothed(signal, 1 + 2 * (len(signal) // 200)) if scatter > 0.01 * np.ptp(signal) else signal
+    steady = smoothed(signal, 3 + 2 * (len(signal) // 200)) if scatter > 0.005 * np.ptp(signal) and len(signal) > 40 else signal
+    # Smoothing is for the noise, and must not flatten a sharp peak.
+    steady = np.where(abs(signal - steady) > 4 * scatter, signal, steady)
     first = float(steady[0]) if before is None else before
     top, bottom, last = max(steady.max(), first), min(steady.min(), first), ending(time, signal).level
     height = top - bottom
-    if top - first <= max(0.03 * height, 5 * scatter) and top - last > 0.5 * height:
+    if top - first <= max(0.04 * height, min(6 * scatter, 0.25 * height)) and top - last > 0.5 * height:
         return "washout", "pulse" if before is None and flat_opening(signal, scatter) is None else None
-    if top - last <= max(0.1 * height, 4 * scatter) and last - first > 0.5 * height:
+    if top - last <= max(0.1 * height, min(6 * scatter, 0.25 * height)) and last - first > 0.5 * height:
         return "step", None
     return "pulse", "step" if last - bottom > 0.6 * height and first < last else None

@@ -98,11 +98,12 @@ def _from_data(path: PathLike, options: dict[str, Any], run_files: tuple[str, ..
     for note in table.notes:
         following = int(np.searchsorted(direction * lines, direction * note.line))
         if 0 < following < len(lines):
-            notes.append((float(axis.time[following]), note.line, note.text))
-            if re.fullmatch(r"\S*\d\S* [-+\d.,eE ]+", note.text):
+            if note.has_reading:
                 table.warnings.append(
                     f"{table.file}:{note.line}: the time could not be read, so the row is skipped."
                 )
+            else:
+                notes.append((float(axis.time[following]), note.line, note.text))
     assumed = [("sheet", table.sheet)] if table.sheet else []
     assumed += [("time", f"{axis.about}, in {axis.unit or 'an unknown unit'}"), ("signal", signal.label)]
     assumed += [("inlet", inlet.label)] if inlet else []

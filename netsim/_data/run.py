@@ -226,7 +226,7 @@ class Run:
                     f"the row after the note {quote(notes[-1][2])} on line {notes[-1][1]}",
                 )
             else:
-                zero, reason = float(axis[0]), "the first row"
+                reason = "the first row"
                 self._warnings.append(
                     "Nothing marks the injection, so the start is the first row. If it came later, give --start."
                 )
@@ -274,6 +274,8 @@ class Run:
                 self._warnings.append(
                     f"The baseline of {what} is taken as {level:.6g}, {reason}. If not, give --baseline."
                 )
+            elif given is None and self.input == "step" and not time[after][0] and readings[after][0] > max(0.03 * np.ptp(readings), 4 * levels.noise(readings)):
+                self._warnings.append(f"At the start {what} is already at {readings[after][0]:.6g}, which is taken as bypass. If it is a background, give --baseline first.")
         return np.full(len(time), float(level)), reason
 
 

@@ -18,7 +18,7 @@ from .._base.errors import InputError, Place, check_choice, listing, quote, shor
 from .._base.files import PathLike, decode, read_bytes
 from .clock import read_stamp
 from .numerals import decimal_evidence, is_missing, is_number, read_number, read_numbers, tidy
-from .text import SPACES, Grid, Row, is_value, text_grid
+from .text import SPACES, WITH_UNIT, Grid, Row, is_value, text_grid
 from .workbook import Workbook, is_workbook
 
 _CHUNK_CELLS = 200_000
@@ -49,8 +49,11 @@ class Column:
 
 
 class Note(NamedTuple):
+    """A row that is not data. With `has_reading`, it may be one whose time is missing or garbled."""
+
     line: int
     text: str
+    has_reading: bool
 
 
 class Table(NamedTuple):
@@ -83,7 +86,7 @@ def read_table(path: PathLike, sheet: str | None = None, decimal: str | None = N
         )
         check_choice("--sheet", name, book.sheets, Place(file))
         return _tabulate(book.grid(name), file, decimal)._replace(sheet=name)
-    usable = [name for name in book.sheets if sum(_count(row) > 1 for row in book.grid(name).sample) > 1]
+    usable = [name for name in book.sheets if sum(_count(row) > 1 for row in _without_units(book.grid(name))[0].sample) > 1]
     if not usable:
         raise _no_table(file)
     table = _tabulate(book.grid(usable[0]), file, decimal)._replace(sheet=usable[0])
@@ -122,8 +125,29 @@ def _upright(grid: Grid) -> Grid:
     return Grid(enumerate(turned, 1), turned[:400] + turned[400 :: 1 + len(turned) // 400], "\t")
 
 
+def _without_units(grid: Grid) -> tuple[Grid, dict[int, str]]:
+    """A unit that most cells of a column end in belongs in its header."""
+    found = Counter(
+        (i, m[2])
+        for row in grid.sample
+        for i, cell in enumerate(row[:60])
+        if (m := WITH_UNIT.fullmatch(cell))
+    )
+    units = {i: unit for (i, unit), count in found.items() if count > max(2, len(grid.sample) / 2)}
+    if not units:
+        return grid, units
+
+    def bare(cells: list[str]) -> list[str]:
+        matches = {i: WITH_UNIT.fullmatch(cells[i]) for i in units if i < len(cells)}
+        return [m[1] if (m := matches.get(i)) and m[2] == units[i] else cell for i, cell in enumerate(cells)]
+
+    return Grid(
+        ((line, bare(cells)) for line, cells in grid.rows), list(map(bare, grid.sample)), grid.delimiter
+    ), units
+
+
 def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
-    grid = _upright(grid)
+    grid, units = _without_units(_upright(grid))
     filled = [[i for i, cell in enumerate(row[:2000]) if is_value(cell)] for row in grid.sample]
     # The table's first column is the one that most rows with several values begin with.
     starts = Counter(spots[0] for spots in filled if len(spots) > 1)
@@ -141,7 +165,23 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
             break
         if any(map(tidy, cells)):
             above = [*above[-5:], (line, cells)]
+    warnings = []
+    # A first row whose time is missing or garbled must not be taken for the header.
+    while (
+        len(above) > 1
+        and _count(above[-1][1]) >= max(1, len(counts) - 1)
+        and not _count(above[-2][1])
+        and len(above[-2][1]) >= width
+    ):
+        warnings.append(f"{file}:{above.pop()[0]}: the time could not be read, so the row is skipped.")
     names, header_width = _header([cells for _, cells in above], list(counts), grid.delimiter, width)
+    names |= {
+        i: f"{names.get(i, '')} ({unit})".strip() for i, unit in units.items() if unit not in names.get(i, "")
+    }
+    if above and not names and grid.delimiter == SPACES and len(above[-1][1]) > 1:
+        warnings.append(
+            f"{file}:{above[-1][0]}: this line does not split into one name for each column, so it is not used as a header."
+        )
     used = sorted(counts.keys() | {i for i, name in names.items() if name and i < 2000})
     columns = [_column(i, names.get(i, ""), [row[i] for row in body if i < len(row)]) for i in used]
     _settle_marks(columns, body, grid.delimiter, decimal)
@@ -149,7 +189,7 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
     reader.most_cells = header_width if grid.delimiter == "," and header_width else math.inf
     while chunk := list(itertools.islice(rows, max(100, _CHUNK_CELLS // (used[-1] + 1)))):
         reader.add(chunk)
-    return reader.finish()
+    return reader.finish(warnings)
 
 
 def _opens_table(cells: list[str], lead: int, counts: Counter[int], total: int) -> bool:
@@ -273,7 +313,9 @@ class _Reader:
         for position in np.flatnonzero(~is_row).tolist():
             line, cells = chunk[position]
             if len(self._notes) < 10_000 and not all(map(is_missing, cells)):
-                self._notes.append(Note(line, shorten(" ".join(filter(None, map(tidy, cells))))))
+                first = cells[self._lead] if self._lead < len(cells) else ""
+                has_reading = bool(others[position] and (is_missing(first) or re.search(r"\d", first)))
+                self._notes.append(Note(line, shorten(" ".join(filter(None, map(tidy, cells)))), has_reading))
         for column, bad in zip(self._columns, unread):
             found = (p for p in bad if is_row[p])
             column.unread += [
@@ -307,13 +349,13 @@ class _Reader:
             [i for i, stamp in enumerate(stamps) if stamp is None and not is_missing(cells[i])],
         )
 
-    def finish(self) -> Table:
+    def finish(self, warnings: list[str]) -> Table:
         if not self._parts:
             raise _no_table(self._file)
         lines, *arrays = map(np.concatenate, zip(*self._parts))
         for column, values, days in zip(self._columns, arrays[::2], arrays[1::2]):
             column.values, column.days = values, days
-        warnings = [f"Rows with cells missing were skipped, at line {listing(self._ragged, 5)}."] * bool(
+        warnings += [f"Rows with cells missing were skipped, at line {listing(self._ragged, 5)}."] * bool(
             self._ragged
         )
         return Table(self._file, self._columns, lines, self._notes, warnings)

@@ -15,6 +15,7 @@ from .numerals import is_missing, is_number
 Row: TypeAlias = tuple[int, list[str]]
 SPACES = " "
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s(?:[(\[][^)\]]{0,30}[)\]]|[AaPp]\.?[Mm]\b\.?))?)')
+WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s?([^\W\d_eE][^\s\d,;]{0,11}\d?)\s*")
 _SAMPLE = 400
 
 
@@ -97,20 +98,25 @@ def _score(lines: list[str], delimiter: str) -> float:
     score = 0.0
     for _, cells in _split(lines, delimiter):
         filled = [cell for cell in cells[:40] if not is_missing(cell)]
-        values = [cell for cell in filled if is_value(cell)]
+        values = [cell for cell in filled if is_value(cell) or WITH_UNIT.fullmatch(cell)]
         if len(values) > 1:
             score += round(sum(map(len, values)) / sum(map(len, filled)), 6)
     return score
 
 
 def text_grid(text: str, file: str) -> Grid:
-    if "\0" in text[:100_000]:
+    # A logger that loses power leaves a few NULs; a binary file has many, among other control codes.
+    if len(re.findall("[\0-\x08\x0e-\x19]+", text[:20_000])) > 2 + len(text[:20_000]) / 200:
         raise InputError("this is neither text nor a workbook. Export it as CSV.", Place(file))
     if re.match(r"\s*<(\?xml|html|!doctype|table)", text[:200], re.IGNORECASE):
         raise InputError(
             "this is a web page or XML. Open it in a spreadsheet and save it as CSV.", Place(file)
         )
+    text = text.replace("\0", "")
     lines = _sample(text)
+    # Spaces also split whatever has another delimiter, so they must win clearly.
     trial = lines[:30] + lines[30 :: 1 + len(lines) // 60]
-    delimiter = max(("\t", ";", ",", "|", SPACES), key=lambda sign: _score(trial, sign))
+    delimiter = max(
+        ("\t", ";", ",", "|", SPACES), key=lambda sign: _score(trial, sign) * (0.7 if sign == SPACES else 1)
+    )
     return Grid(_split(_lines(text), delimiter), [cells for _, cells in _split(lines, delimiter)], delimiter)

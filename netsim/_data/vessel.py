@@ -36,7 +36,7 @@ class Vessel(NamedTuple):
 def read_vessel(run: Run, unit: str | None, **given: Any) -> tuple[Vessel, Run]:
     """The vessel, and the run in the unit of time to report in: `unit`, its own, or that of an option."""
     found = {key: _read(key, value) for key, value in given.items() if value is not None}
-    used = [found[key].measure for key in ("flow", "volume", "k") if key in found]
+    used = [found[key].measure for key in ("volume", "flow", "k") if key in found]
     system = UnitSystem(time=unit or run.time_unit).completed(measure for measure in used if measure)
     run = run._in_unit(system.time)
     for key in ("flow", "k"):

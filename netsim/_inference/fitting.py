@@ -52,13 +52,11 @@ def fit_curves(candidate: Candidate) -> Fit:
         response = response_of(problem.network(number, best.spot), run)
         if not (scale and shape.any()):
             reason = (
-                "it answers a pulse with impulses alone"
+                "it answers a pulse with impulses alone, so it can only be fitted to a step"
                 if not shape.any()
-                else "its curve has nothing in common with the data"
+                else "its curve has nothing in common with the data. Check --input"
             )
-            raise SolveError(
-                f"{candidate.name} cannot be fitted: {reason}. Check --input, or add a mixing volume."
-            )
+            raise SolveError(f"{candidate.name}: {reason}.")
         fine = np.linspace(0, run.time[-1], 600)
         curve, error = model_shape(response, run, fine)
         warnings += [

@@ -40,14 +40,15 @@ class Space:
 
     def coordinates(self, values: Array) -> Array:
         logs = np.log(np.maximum(values + self._shift, 1e-300))
-        return np.where(self.is_log, logs, 4 * (values - self.low) / self._width)
+        spots: Array = np.where(self.is_log, logs, 4 * (values - self.low) / self._width)
+        return spots
 
     def values(self, spots: Array) -> Array:
         values = np.where(
             self.is_log, np.exp(np.minimum(spots, 700)) - self._shift, self.low + spots * self._width / 4
         )
         bounded: Array = np.where(spots <= np.where(self.is_open, -math.inf, self.lower), self.low, values)
-        return np.array(bounded.clip(self.low, self.high))
+        return bounded.clip(self.low, self.high)
 
     def slopes(self, spot: Array) -> Array:
         """d(value)/d(coordinate)."""

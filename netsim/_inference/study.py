@@ -206,7 +206,9 @@ def compare(
     if not fits:
         raise next(iter(errors.values()))
     ranked = rank(fits)
-    left_out = [f"{name} is left out: {error}" for name, error in errors.items()]
+    left_out = [
+        f"{name} is left out: {str(error).removeprefix(f'{name}: ')}" for name, error in errors.items()
+    ]
     return Comparison(
         models=ranked,
         failed=Frozen({name: str(error) for name, error in errors.items()}),

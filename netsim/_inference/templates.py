@@ -44,4 +44,4 @@ def with_dead_volume(model: Model, volume: float) -> Model:
     if not volume:
         return model
     line = f"  pocket: {{type: dead, volume: {quantity(volume, 'volume', model._spec.system)}}}\n"
-    return model_from_text(model.to_yaml().replace("\nstreams:\n", f"\n{line}streams:\n"), model._spec.file)
+    return model_from_text(model.to_yaml().replace("\nunits:\n", f"\nunits:\n{line}"), model._spec.file)

@@ -62,11 +62,20 @@ def as_sheet(network: Network) -> Sheet:
         boxes.append(Box(name, kind.symbol, caption, bool(values.get("stagnant.volume"))))
     arrows, swaps = [], set()
     for edge, flow in zip(topology.edges, network.edge_flows):
+        source, target = topology.names[edge.source], topology.names[edge.target]
+        # A recycle is drawn as leaving from the junction after its span.
+        if edge.rule == "return":
+            source = f"{edge.label}.out"
+        elif edge.rule == "onward":
+            flow = network.through[edge.source]
         if edge.rule != "exchange" or edge.label not in swaps:
             swaps.add(edge.label)
             label = f"{edge.label}\n" * bool(edge.label) + amount(float(flow), spec.system.label("flow"))
-            way = _KINDS.get(edge.rule, "bypass" if edge.label else "stream")
-            arrows.append(Arrow(topology.names[edge.source], topology.names[edge.target], flow, label, way))
+            arrows.append(
+                Arrow(
+                    source, target, flow, label, _KINDS.get(edge.rule, "bypass" if edge.label else "stream")
+                )
+            )
     return Sheet(spec.name or spec.file, boxes, arrows)
 
 

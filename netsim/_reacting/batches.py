@@ -57,7 +57,13 @@ def fill(chemistry: Chemistry, name: str, supplies: list[Supply], times: Array) 
             return moving
 
         solution = solve_span(
-            change, low, high, state, method="BDF" if chemistry.laws.guarded else "LSODA", rtol=1e-11, atol=chemistry.negligible + 1e-16 * chemistry.scale
+            change,
+            low,
+            high,
+            state,
+            method="BDF" if chemistry.laws.guarded else "LSODA",
+            rtol=1e-11,
+            atol=chemistry.negligible + 1e-16 * chemistry.scale,
         )
         if (inside := (times > low) & (times <= high)).any():
             states[inside] = solution.sol(times[inside] - low).T

@@ -21,7 +21,6 @@ from .._spec.records import Feed
 from .laws import Laws, compile_laws
 
 
-
 class Conditions(NamedTuple):
     """In one unit: which reactions run, the held temperature or NaN, and UA over the heat capacity."""
 
@@ -157,7 +156,9 @@ class Chemistry:
         unexplained = gained - change @ np.linalg.lstsq(change, gained, rcond=None)[0]
         if not abs(unexplained).max(initial=0.0) < 1e-6:
             name = self.species[int(np.argmax(abs(unexplained)))]
-            raise SolveError(f"the balance of {name} does not close. Check that the rates stay finite, also where a concentration is zero.")
+            raise SolveError(
+                f"the balance of {name} does not close. Check that the rates stay finite, also where a concentration is zero."
+            )
 
     def cleaned(self, states: Array) -> Array:
         """An exhausted species is at zero, not at its floor."""

@@ -68,7 +68,10 @@ class Parcel:
             drift <= 0.01 * np.where(used, np.maximum(start, 1e-3 * scale * (start == 0)), scale)
         ).all()
         base = start * is_slight
-        floor = np.maximum(self.chemistry.negligible * (1e-3 if is_slight else 1), 1e-13 * (drift / scale).max() * is_slight * scale)
+        floor = np.maximum(
+            self.chemistry.negligible * (1e-3 if is_slight else 1),
+            1e-13 * (drift / scale).max() * is_slight * scale,
+        )
         offset = follow(lambda x, _: velocity(base + x), start - base, [0, tube.delay], floor, self.name)[-1]
         if not tube.tail:
             return base, offset
@@ -79,7 +82,9 @@ class Parcel:
             speed = velocity(base + x[:width]) * (tube.delay * math.exp(stretch))
             return np.concatenate([speed, speed * math.exp(-tube.tail * stretch)])
 
-        both = follow(onward, np.tile(offset, 2), [0, 27 / tube.tail], np.tile(floor + 1e-16 * scale, 2), self.name)
+        both = follow(
+            onward, np.tile(offset, 2), [0, 27 / tube.tail], np.tile(floor + 1e-16 * scale, 2), self.name
+        )
         return base, both[-1, width:]
 
     def aged(self, states: Array, ages: Array) -> Array:

@@ -31,7 +31,11 @@ def all_states(network: Network, chemistry: Chemistry, starts: int = 40) -> list
     states = [balances.start.copy()]
     groups = stages(balances.mesh, separately=True)
     # Many cells one by one would multiply their states without end, so they are searched together.
-    groups = groups if sum(balances.volume[nodes].any() for nodes in groups) <= _MOST_APART else stages(balances.mesh)
+    groups = (
+        groups
+        if sum(balances.volume[nodes].any() for nodes in groups) <= _MOST_APART
+        else stages(balances.mesh)
+    )
     for nodes in groups:
         stage, share = Stage(balances, nodes), min(starts, max(6, 8 * starts // len(states)))
         states = [found for state in states for found in _stage_states(stage, state, share)][:MOST_STATES]

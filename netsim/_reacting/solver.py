@@ -137,7 +137,10 @@ def _refined(network: Network, chemistry: Chemistry, guess: Solution | None, pat
             change = _distance(previous.leaving(), finer.leaving(), chemistry)
             if chemistry.laws.is_linear and points > 1 and level < 5:
                 # Log removals matter, so a trace that is left must have its own digits right.
-                change = max(change, min(1e-8, 1e-3 * abs((previous.leaving() + 1e-25) / (finer.leaving() + 1e-25) - 1).max()))
+                change = max(
+                    change,
+                    min(1e-8, 1e-3 * abs((previous.leaving() + 1e-25) / (finer.leaving() + 1e-25) - 1).max()),
+                )
             if change <= least and (previous is not coarse or points == 1):
                 best, least = finer, change
             if least < 2e-9:

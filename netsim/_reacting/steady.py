@@ -177,7 +177,9 @@ def steady(
         (values, _), solution = next((pair for pair in pairs if pair[0].stable), pairs[0])
         warnings += [note for item in solutions for note in item.warnings]
         if len(states) > 1 and any(values.get("n", 1) % 1 for values in network.values.values()):
-            warnings.append("A fraction of a tank is a bank of tanks, each with states of its own. Use a whole n.")
+            warnings.append(
+                "A fraction of a tank is a bank of tanks, each with states of its own. Use a whole n."
+            )
         warnings += [f"The search stopped at {MOST_STATES} states."] * (len(states) == MOST_STATES)
     else:
         solution = settle(network, chemistry)

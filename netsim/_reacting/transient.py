@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, frozen
-from .._base.errors import InputError
+from .._base.errors import InputError, SolveError
 from .._base.frozen import Frozen
 from .._network.flows import Network
 from .._network.meshing import build_mesh
@@ -20,6 +20,7 @@ from .._report.result import Result
 from .._stepping.course import Course
 from .._stepping.waveform import Waveform
 from .._tracer.axis import round_up
+from .._units.mesh import Mesh, Resolution
 from . import gas
 from .batches import Contents, Supply, fill
 from .chemistry import Chemistry
@@ -73,7 +74,11 @@ class Transient(Result):
         }
         return [
             Chart(
-                label.partition(" (")[0],
+                "Temperature"
+                if names == ["T"]
+                else names[0]
+                if names[0] in self._shown
+                else "Concentrations",
                 titled("time", system.time),
                 label,
                 [Series(self.time[order], self.values[n][order], n) for n in names],
@@ -153,11 +158,7 @@ def _direct_supplies(network: Network, chemistry: Chemistry, times: Array) -> di
     return supplies
 
 
-def _start_up(
-    network: Network, chemistry: Chemistry, times: Array, supplies: dict[str, list[Supply]]
-) -> tuple[dict[str, Passing], list[str]]:
-    """Adds what units send to batch vessels to `supplies`."""
-    mesh, topology = build_mesh(network, "transient"), network.topology
+def _follow(chemistry: Chemistry, mesh: Mesh, end: float) -> tuple[dict[int, Waveform], list[str]]:
     starts = {name: chemistry.initial(name) for name in dict.fromkeys(mesh.owner)}
     balances = place(chemistry, mesh, np.array([starts[name] for name in mesh.owner]))
     assert balances.reactions is not None
@@ -165,17 +166,32 @@ def _start_up(
         nodes = [node for node in mesh.head_start if mesh.owner[node] == tube.unit]
         ages = np.array([mesh.head_start[node] for node in nodes])
         balances.start[nodes] = balances.reactions.aged(tube, balances.start[nodes], ages)
-    course = Course(balances, 1.001 * times.max() or 1.0, 1e-9)
-    waves = course.run({}, mesh.outlets.values())
+    course = Course(balances, 1.001 * end or 1.0, 1e-9)
+    return course.run({}, mesh.outlets.values()), course.warnings
+
+
+def _start_up(
+    network: Network, chemistry: Chemistry, times: Array, supplies: dict[str, list[Supply]]
+) -> tuple[dict[str, Passing], list[str]]:
+    """Adds what units send to batch vessels to `supplies`."""
+    mesh, topology = build_mesh(network, "transient"), network.topology
+    try:
+        waves, warnings = _follow(chemistry, mesh, times.max())
+    except SolveError:
+        if not mesh.refinable:
+            raise
+        mesh = build_mesh(network, "steady", Resolution(points=1, level=2))
+        waves, warnings = _follow(chemistry, mesh, times.max())
+        warnings.append(
+            "Axial profiles had to be followed as chains of cells, which may be out by a percent or so."
+        )
     for edge, flow in network.arriving:
         if edge.target in topology.batches and edge.source not in topology.feeds:
             supplies[topology.names[edge.target]].append(
                 Supply(waves[mesh.outlets[topology.names[edge.source]]], flow, math.inf)
             )
     ones = np.ones(len(times))
-    return {
-        name: Passing(waves[node](times), ones, ones) for name, node in mesh.outlets.items()
-    }, course.warnings
+    return {name: Passing(waves[node](times), ones, ones) for name, node in mesh.outlets.items()}, warnings
 
 
 def _outcome(

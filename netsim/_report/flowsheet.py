@@ -39,6 +39,9 @@ def _caption(box: Box) -> list[str]:
 
 def draw_sheet(figure: Any, sheet: Sheet, literal: Callable[[str], str]) -> None:
     layout, boxes = arrange(sheet), {box.name: box for box in sheet.boxes}
+    # A tank tied in by exchange alone has its caption beside it, out of the way of the arrow.
+    by_stream = {name for arrow in sheet.arrows if arrow.kind != "exchange" for name in arrow[:2]}
+    attached = {name for arrow in sheet.arrows for name in arrow[:2]} - by_stream
     half: dict[int, float] = {}
     for box in sheet.boxes:
         width = max([_HALF_WIDTH[box.symbol], *(len(line) * _CHARACTER / 2 for line in _caption(box))])
@@ -60,16 +63,21 @@ def draw_sheet(figure: Any, sheet: Sheet, literal: Callable[[str], str]) -> None
     spots = {name: (x[layout.column[name]], y[layout.row[name]]) for name in boxes}
     for box in sheet.boxes:
         _symbol(axes, box, *spots[box.name])
-        under = spots[box.name][1] - _HALF_HEIGHT[box.symbol] - 0.07 - 0.09 * box.has_zone
+        left, high = spots[box.name]
+        if box.name in attached:
+            left, high = left + 0.4, high + 0.25
+        else:
+            high -= _HALF_HEIGHT[box.symbol] + 0.07 + 0.09 * box.has_zone
         for number, line in enumerate(_caption(box)):
-            style = {"weight": "normal" if number else "bold", "fontsize": 8, "color": _INK}
-            axes.text(
-                spots[box.name][0], under - _LINE * number, literal(line), ha="center", va="top", **style
-            )
+            style = {
+                "weight": "normal" if number else "bold",
+                "ha": "left" if box.name in attached else "center",
+            }
+            axes.text(left, high - _LINE * number, literal(line), va="top", fontsize=8, color=_INK, **style)
     for number, arrow in enumerate(sheet.arrows):
         ends = [(boxes[n], *spots[n], half[layout.column[n]]) for n in (arrow.source, arrow.target)]
         if arrow.kind == "exchange":
-            path, label = _exchange_route(ends)
+            path, label = _exchange_route(ends, attached)
         else:
             path, label = _route(arrow, ends, y[layout.lanes[number]], gap)
         _arrow(axes, arrow, path)
@@ -113,12 +121,12 @@ def _route(arrow: Arrow, ends: list[End], lane: float, gap: float) -> tuple[list
     return [point for point, _ in itertools.groupby(path)], (middle, lane + 0.04)
 
 
-def _exchange_route(ends: list[End]) -> tuple[list[Point], Point]:
+def _exchange_route(ends: list[End], attached: set[str]) -> tuple[list[Point], Point]:
     (_, x0, y0, _), (upper, x1, y1, _) = sorted(ends, key=lambda end: end[2])
     if y0 == y1:
         path = [(x0 + 0.2, y0 + 0.3), (x0 + 0.2, y0 + 0.45), (x1 + 0.2, y1 + 0.45), (x1 + 0.2, y1 + 0.3)]
         return path, (min(x0, x1) + 0.3, y0 + 0.48)
-    foot = y1 - 0.4 - _LINE * len(_caption(upper))
+    foot = y1 - 0.3 - (0.1 + _LINE * len(_caption(upper))) * (upper.name not in attached)
     return [(x0 + 0.18, y0 + 0.3), (x1 + 0.18, foot)], ((x0 + x1) / 2 + 0.28, (y0 + 0.3 + foot) / 2 - 0.06)
 
 

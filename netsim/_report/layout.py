@@ -27,7 +27,8 @@ def arrange(sheet: Sheet) -> Layout:
         if not forward.pred[name] and forward.succ[name]:
             column[name] = min(column[target] for target in forward.succ[name]) - 1
     grid = _Grid(Layout(column, {}, {}), sheet)
-    for name in list(nx.topological_sort(forward)):
+    sides = {arrow.source for arrow in sheet.arrows if arrow.kind == "side"}
+    for name in sorted(nx.topological_sort(forward), key=lambda name: name in sides):
         if name not in grid.layout.row and not forward.pred[name]:
             grid.place_chain(forward, name, None)
         for target in sorted(forward.succ[name], key=lambda other: -forward.edges[name, other]["rank"]):
@@ -112,7 +113,8 @@ class _Grid:
         start, end = 2 * column[arrow.source], 2 * column[arrow.target]
         if start < end and arrow.kind != "bypass":
             rows = itertools.chain(
-                [row[arrow.source], row[arrow.target]], itertools.count(row[arrow.source], 1)
+                [row[arrow.source], row[arrow.target]],
+                itertools.count(row[arrow.source], -1 if row[arrow.source] < row[arrow.target] else 1),
             )
             lanes[number] = self._claim(start + 1, end - 1, rows)
         else:

@@ -130,6 +130,8 @@ def _impulses(axes: Any, times: Any, weights: Any, colour: str) -> Any:
     """An impulse has no height, so arrows are scaled to the frame and labelled with their weights."""
     frame, heights = axes.get_xaxis_transform(), 0.85 * weights / weights.max()
     for number, (time, weight, height) in enumerate(zip(times[:200], weights, heights)):
+        if height < 0.02:
+            continue
         arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.4, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (time, height), (time, 0), xycoords=frame, textcoords=frame, arrowprops=arrow)
         if number < 6 and len(times) < 40:

@@ -65,6 +65,8 @@ def parameter_units(spec: Spec) -> dict[str, str]:
     """The unit of each parameter, where it is stated or follows from a field that it fills alone."""
     labels = {name: spec.system.label(spec.dimensions[name]) for name in spec.parameters}
     for value, field in spec.fields():
-        if value.node.kind == "name" and labels.get(value.node.value) == "":
-            labels[value.node.value] = spec.system.label(field.kind)
+        factors = value.node.args if value.node.kind == "product" else (value.node,)
+        named = [factor for factor in factors if factor.kind != "number" and expression.names(factor)]
+        if len(named) == 1 and named[0].kind == "name" and labels.get(named[0].value) == "":
+            labels[named[0].value] = spec.system.label(field.kind)
     return labels

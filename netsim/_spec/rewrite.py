@@ -28,10 +28,24 @@ class _Dumper(yaml.SafeDumper):
     }
 
 
-def dump(data: Any) -> str:
-    return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200
-    )
+def dump(data: Mapping[str, Any]) -> str:
+    """In the layout of the manual: sections in block style, and one line for each of their entries."""
+
+    def inline(value: Any) -> str:
+        text = yaml.dump(
+            [value], Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=10**9
+        )
+        return text.strip()[1:-1] if "\n" not in text.strip() else json.dumps(value, ensure_ascii=False)
+
+    lines = []
+    for key, section in data.items():
+        if isinstance(section, list) and section:
+            lines += [f"{key}:", *(f"  - {inline(entry)}" for entry in section)]
+        elif isinstance(section, dict) and any(isinstance(entry, dict) for entry in section.values()):
+            lines += [f"{key}:", *(f"  {inline(name)}: {inline(entry)}" for name, entry in section.items())]
+        else:
+            lines.append(f"{key}: {inline(section)}")
+    return "\n".join(lines) + "\n"
 
 
 def rewritten(spec: Spec, overrides: Mapping[str, Value]) -> str:

@@ -87,6 +87,7 @@ def _split_value_advice(key: str, keys: Collection[str] | None) -> str | None:
 
 def clean(text: str) -> str:
     """Undo what pasting from a web page does, keeping every column where it is."""
+    text = re.sub(r"(?m)^```\w*$", "#", text) if "```" in text else text
     return text if text.isascii() else text.translate(_PASTED)
 
 

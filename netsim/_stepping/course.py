@@ -136,7 +136,9 @@ class Course:
         """Gauss quadrature over the ages of all that has entered, split at the inlet's corners."""
         reactions, inlet = self._balances.reactions, self._waves[tube.inlet]
         assert reactions is not None
-        ladder = tube.delay * 1.6 ** np.arange(math.log(times.max() / tube.delay + 1, 1.6) + 2)
+        # Where a species runs out the integrand has a corner, and a level inlet makes fine panels cheap.
+        growth = 1.02 if reactions.is_abrupt and len(inlet.series) == 1 else 1.6
+        ladder = tube.delay * growth ** np.arange(math.log(times.max() / tube.delay + 1, growth) + 2)
         edges = np.array(inlet.edges)
         bounds = np.hstack([np.tile(ladder, (len(times), 1)), times[:, None] - edges])
         bounds = np.sort(np.clip(bounds, tube.delay, np.maximum(times, tube.delay)[:, None]), axis=1)

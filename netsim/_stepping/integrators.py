@@ -14,7 +14,9 @@ from .._base.errors import SolveError
 from .._base.lazy import integrate
 
 
-def _attempt(change: Callable[[float, Array], Array], span: float, state: Array, most: int, **options: Any) -> Any:
+def _attempt(
+    change: Callable[[float, Array], Array], span: float, state: Array, most: int, **options: Any
+) -> Any:
     calls = itertools.count()
 
     def counted(t: float, x: Array) -> Array:
@@ -31,7 +33,14 @@ def _attempt(change: Callable[[float, Array], Array], span: float, state: Array,
     return solution if solution.success and np.isfinite(solution.y[:, -1]).all() else None
 
 
-def solve_span(change: Callable[[float, Array], Array], start: float, end: float, state: Array, method: str, **options: Any) -> Any:
+def solve_span(
+    change: Callable[[float, Array], Array],
+    start: float,
+    end: float,
+    state: Array,
+    method: str,
+    **options: Any,
+) -> Any:
     """Time counts from `start`, so that small steps keep their digits."""
     for each in dict.fromkeys([method, "Radau"]):
         if solution := _attempt(change, end - start, state, 400_000, method=each, **options):
@@ -40,7 +49,9 @@ def solve_span(change: Callable[[float, Array], Array], start: float, end: float
     raise SolveError(f"stepping in time failed between t = {start:.6g} and {end:.6g}. {advice}")
 
 
-def follow(change: Callable[..., Any], start: Array, times: Any, floor: Array, where: str, **options: Any) -> Array:
+def follow(
+    change: Callable[..., Any], start: Array, times: Any, floor: Array, where: str, **options: Any
+) -> Array:
     """Integrate dx/dt = change(x, t) from time zero to nearly full precision.
 
     `floor` is the error that never matters. odeint is tried first, for its speed. It cannot start on
@@ -50,14 +61,34 @@ def follow(change: Callable[..., Any], start: Array, times: Any, floor: Array, w
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error")
             try:
-                path: Array = integrate.odeint(change, start, times, rtol=tolerance, atol=floor * slack, h0=first, mxstep=12_000, **options)
+                path: Array = integrate.odeint(
+                    change,
+                    start,
+                    times,
+                    rtol=tolerance,
+                    atol=floor * slack,
+                    h0=first,
+                    mxstep=12_000,
+                    **options,
+                )
             except (ArithmeticError, ValueError, TypeError, Warning):
                 continue
         if np.isfinite(path).all():
             return path
     blocks = np.arange(len(start)) // (options.get("ml", len(start)) + 1)
     pattern = {"jac_sparsity": blocks[:, None] == blocks} if options else {}
-    solution = _attempt(lambda t, x: change(x, t), times[-1], start, 60_000, method="BDF", rtol=1e-10, atol=floor * 10, **pattern)
+    solution = _attempt(
+        lambda t, x: change(x, t),
+        times[-1],
+        start,
+        60_000,
+        method="BDF",
+        rtol=1e-10,
+        atol=floor * 10,
+        **pattern,
+    )
     if solution is None:
-        raise SolveError(f"the balances of {where} could not be integrated. Check that the rates stay finite, also where a concentration is zero.")
+        raise SolveError(
+            f"the balances of {where} could not be integrated. Check that the rates stay finite, also where a concentration is zero."
+        )
     return np.array(solution.sol(times).T)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -38,23 +39,36 @@ def upright(expression: Any) -> Any:
     return expression.replace(lambda part: part.is_Mul or part.is_Pow, turn)
 
 
+def with_opaque_calls(operation: Callable[[Any], Any], expression: Any) -> Any:
+    """sympy would take exp(8750/T) for a polynomial of degree 8750 in exp(1/T)."""
+    masks = {call: sp.Dummy() for call in sorted(expression.atoms(sp.exp), key=str)}
+    return operation(expression.xreplace(masks)).xreplace({mask: call for call, mask in masks.items()})
+
+
 def flow_form(expression: Any) -> Any:
     """For flows and shares, which are ratios of polynomials."""
     expression = sp.sympify(expression, strict=True)
-    return expression if expression.is_Atom else upright(sp.factor(expression))
+    return expression if expression.is_Atom else upright(with_opaque_calls(sp.factor, expression))
 
 
 def compact(expression: Any, *others: Any) -> Any:
     expression = sp.sympify(expression, strict=True)
     if expression.is_Atom or size(expression, 2 * _MOST_OPERATIONS + 1) > 2 * _MOST_OPERATIONS:
         return expression
-    forms = [expression, *others, sp.factor_terms(expression)]
+    forms = [expression, *others, sp.factor_terms(expression), _pulled_out(expression)]
     if expression.is_rational_function():
         forms.append(sp.factor(expression))
         forms.append(sp.Add(*map(sp.factor, sp.Add.make_args(expression))))
         if len(terms := sp.Add.make_args(sp.expand(expression))) < 12:
             forms.append(sp.Add(*map(sp.factor, terms)))
     return min(map(upright, forms), key=_length)
+
+
+def _pulled_out(expression: Any) -> Any:
+    """With the factors that every term has in front of a bracket."""
+    terms = sp.Add.make_args(expression)
+    shared = sp.Mul(*set.intersection(*(set(sp.Mul.make_args(term)) for term in terms)))
+    return shared * sp.Add(*(term / shared for term in terms))
 
 
 def _length(expression: Any) -> int:

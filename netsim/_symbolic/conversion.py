@@ -64,8 +64,14 @@ class Kinetics:
                 for law, item in zip(self._laws, self.spec.reactions)
             ]
         )
-        if name is None or self.temperature is None or not laws.has(self.temperature):
+        if name is None:
             return laws
+        if self.temperature is not None and laws.has(self.temperature):
+            laws = laws.xreplace({self.temperature: self._temperature_in(name)})
+        factors = sorted((call for call in laws.atoms(sp.exp) if not call.has(*self.c)), key=str)
+        return laws.xreplace({call: self.setting.name_step("f", call) for call in factors})
+
+    def _temperature_in(self, name: str) -> Any:
         network, own = self.network, self.network.values[name].get("temperature")
         stated = {
             network.number(value)
@@ -76,7 +82,7 @@ class Kinetics:
             len(stated) > 1 or (self.spec.heat_capacity and any(r.enthalpy for r in self.spec.reactions))
         ):
             raise NoClosedForm("the rate depends on a temperature that must itself be solved for")
-        return laws.xreplace({self.temperature: stated.pop() if own is None else own})
+        return stated.pop() if own is None else own
 
     def matrix_in(self, name: str) -> Any:
         """A, where dC/dt = A C; None if the rates are not first order."""
@@ -246,4 +252,4 @@ def _spread(value: Any) -> Any:
 def _shortest(value: Any) -> Any:
     """Only a clear gain is worth giving up the structure of the network for."""
     short = compact(value)
-    return short if len(str(short)) < 0.75 * len(str(value)) else value
+    return short if len(str(short)) < 0.8 * len(str(value)) else value

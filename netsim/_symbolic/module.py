@@ -16,8 +16,8 @@ from . import runtime
 from .setting import Form, Setting, s, t
 
 _CALLS = {
-    **{name: f"_np.{name}" for name in ("exp", "log", "sin", "cos")},
-    **{name: f"_{name}" for name in ("gamma_density", "exp_erfc", "expint")},
+    **{name: f"_np.{name}" for name in ("log", "sin", "cos")},
+    **{name: f"_{name}" for name in ("exp", "gamma_density", "exp_erfc", "expint")},
     "erfc": "_special.erfc",
     "gamma_share": "_special.gammainc",
     "Abs": "_np.abs",

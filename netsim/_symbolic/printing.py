@@ -15,9 +15,10 @@ from sympy.printing.str import StrPrinter
 from .._report.markup import greek_command, plain_letter
 from .._units.formula import spelled_out
 from .compact import size, upright
-from .setting import delayed, t
+from .setting import bracket, delayed, t
 
-bracket = sp.Function("bracket")
+# Inert, for sympy would expand them at a whole n into a term for each tank.
+GAMMA, LOWER_GAMMA = sp.Function("gamma"), sp.Function("lowergamma")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _GREEK = {
     name: letter
@@ -41,7 +42,12 @@ def readable(expression: Any) -> Any:
         )
         return sp.Heaviside(t - delay, 1) * shifted
 
-    return upright(spelled_out(expression).replace(delayed, shift))
+    def density(n: Any, x: Any) -> Any:
+        return (bracket(x) if n.is_number and n > 3 else x) ** (n - 1) * sp.exp(-x) / GAMMA(n)
+
+    expression = spelled_out(expression).replace(sp.Function("gamma_density"), density)
+    expression = expression.replace(sp.Function("gamma_share"), lambda n, x: LOWER_GAMMA(n, x) / GAMMA(n))
+    return upright(expression.replace(delayed, shift))
 
 
 def _with_decimals(expression: Any) -> Any:
@@ -56,7 +62,21 @@ def _with_decimals(expression: Any) -> Any:
     )
 
 
+def _arranged(expression: Any) -> Any:
+    """sympy sorts factors by name, so each gets a rank in front: shares first, concentrations last."""
+
+    def rank(name: str) -> int:
+        return 0 if name in ("alpha", "beta", "α", "β") else 2 if name[:2] in ("C_", "r_", "X_") else 1
+
+    ranked = {
+        old: sp.Symbol(f"{rank(old.name)} {old.name}", **old.assumptions0)
+        for old in expression.atoms(sp.Symbol)
+    }
+    return _with_decimals(expression.xreplace(ranked))
+
+
 def _split_name(name: str) -> tuple[str, str]:
+    name = name.rpartition(" ")[2]
     match = re.fullmatch(r"([^_]+)_(.+)|(\D+)(\d+)", name)
     return (match[1] or match[3], match[2] or match[4]) if match else (name, "")
 
@@ -73,6 +93,9 @@ class _Ordered:
 
 class _Plain(_Ordered, StrPrinter):  # type: ignore[misc]
     digits = 12
+
+    def _print_Symbol(self, symbol: Any) -> str:
+        return str(symbol.name.rpartition(" ")[2])
 
     def _print_Float(self, number: Any) -> str:
         return f"{float(number):.{self.digits}g}"
@@ -167,8 +190,16 @@ class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
             return self._print_bracket(call, exp)
         if not isinstance(call, AppliedUndef):
             return str(super()._print_Function(call, exp))
-        text = f"{latex_name(call.func.__name__)}({', '.join(map(self._print, call.args))})"
+        name = {GAMMA: r"\Gamma", LOWER_GAMMA: r"\gamma"}.get(call.func) or latex_name(call.func.__name__)
+        text = rf"{name}\!\left({', '.join(map(self._print, call.args))}\right)"
         return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_Mul(self, product: Any) -> str:
+        """A derivative stands after its coefficient, not on top of a fraction."""
+        rest, derivative = product.as_independent(sp.Derivative, as_Add=False)
+        if derivative == 1 or sp.denom(rest) == 1:
+            return str(super()._print_Mul(product))
+        return rf"{self._print(rest)}\,{self._print(derivative)}"
 
     def _print_Float(self, number: Any) -> str:
         digits, _, power = f"{float(number):.6g}".partition("e")
@@ -194,19 +225,15 @@ class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
 
 def as_text(expression: Any) -> str:
     """In the syntax of specs."""
-    return str(_Plain().doprint(_with_decimals(expression))).replace("**", "^")
+    return str(_Plain().doprint(_arranged(expression))).replace("**", "^")
 
 
 def as_unicode(expression: Any) -> str:
     text = (
-        _Unicode()
-        .doprint(_with_decimals(expression))
-        .replace("**", "^")
-        .replace("*", "·")
-        .replace("sqrt(", "√(")
+        _Unicode().doprint(_arranged(expression)).replace("**", "^").replace("*", "·").replace("sqrt(", "√(")
     )
     return re.sub(r"\^([23])(?![\d.])", lambda match: "²³"[int(match[1]) - 2], text)
 
 
 def as_latex(expression: Any) -> str:
-    return str(_Latex({"ln_notation": True}).doprint(_with_decimals(expression)))
+    return str(_Latex({"ln_notation": True, "mul_symbol": r"\,"}).doprint(_arranged(expression)))

@@ -6,11 +6,12 @@ from typing import Any
 
 import sympy as sp
 
+from .._network.topology import reached
 from .._units.balance import Equation
 from .._units.base import Operating
 from .compact import compact, flow_form
 from .deadline import NoClosedForm
-from .setting import Setting
+from .setting import Setting, bracket
 
 
 class Vessel:
@@ -52,7 +53,9 @@ class Vessel:
             )
             if top.is_polynomial(y) and sp.degree(top, y) <= 2:
                 top *= 1 if self._setting.at_own_values(bottom.xreplace({y: 1, given: 1})).real > 0 else -1
-                c, b, a = (compact(sp.expand(top).coeff(y, k)).xreplace({given: entering}) for k in range(3))
+                c, b, a = (
+                    flow_form(sp.expand(top).coeff(y, k)).xreplace({given: entering}) for k in range(3)
+                )
                 # Of the two roots, the physical one is where the balance rises through zero.
                 return (-c / b if a == 0 else -2 * c / (b + sp.sqrt(b**2 - 4 * a * c))) ** power
         raise NoClosedForm("a tank's balance with this rate law is not a quadratic")
@@ -99,6 +102,7 @@ def design_equations(kinetics: Any) -> list[Equation]:
         swelling = 1 - sum(kinetics.change) / kinetics.change[column] * fed / sum(kinetics.mixed) * x
         state = [c / swelling for c in state]
     law = -kinetics.change[column] * kinetics.laws_in(None)[0].xreplace(dict(zip(kinetics.c, state)))
+    law = flow_form(law) if law.is_polynomial(x) else law
     rate = sp.Function(f"r_{key}")
     found = [
         Equation(
@@ -121,21 +125,21 @@ def design_equations(kinetics: Any) -> list[Equation]:
         ):
             continue
         ratio = network.values[recycles[name]]["ratio"] if name in recycles else 0
-        sources = {
-            edge.source
+        pairs = [
+            (edge.target, edge.source)
             for edge, _ in network.arriving
-            if network.topology.names[edge.target] in (name, f"{recycles.get(name)}.in")
-        }
-        sources = {
-            node for node in sources if network.topology.names[node] not in (name, f"{recycles.get(name)}.in")
-        }
-        entering = 0 if sources <= set(network.topology.feeds) else sp.Symbol(f"X_{name},in")
+            if not ratio or edge.label != recycles[name]
+        ]
+        node = network.topology.index[name]
+        upstream = reached(pairs, [source for target, source in pairs if target == node])
+        is_first = not any(network.topology.names[other] in kinetics.vessels for other in upstream)
+        entering = 0 if is_first else sp.Symbol(f"X_{name},in")
         leaving, molar = sp.Symbol(f"X_{name}"), sp.Symbol(f"F_{key},{name}")
         if kind.name == "cstr":
-            area = (entering - leaving) / rate(leaving)
+            area = (leaving - entering) / bracket(-rate(leaving))
         else:
             area = (1 + ratio) * sp.Integral(
-                -1 / rate(x), (x, (entering + ratio * leaving) / (1 + ratio), leaving)
+                1 / bracket(-rate(x)), (x, (entering + ratio * leaving) / (1 + ratio), leaving)
             )
         found.append(
             Equation(unit.values["volume"] / molar, area, name + ", with its recycle" * (ratio != 0))

@@ -20,8 +20,8 @@ from .._values.value import Value
 from .compact import size
 from .derivation import TRACER_NAMES, Derived
 from .module import module_text
-from .printing import as_latex, as_text, as_unicode, bracket, readable
-from .setting import Form, s, t
+from .printing import GAMMA, LOWER_GAMMA, as_latex, as_text, as_unicode, readable
+from .setting import Form, bracket, s, t
 
 _LONGEST_INLINE = 1500
 _LEFT = {
@@ -73,7 +73,10 @@ class Derivation(Result):
         value = readable(form.inlined()).replace(bracket, lambda inner: inner)
         # Plain symbols, so that subs({"k": 1}) finds them.
         symbols = [s, t, *(self._derived.setting.symbols.values() if self._derived.setting else ())]
-        return value.xreplace({symbol: sp.Symbol(symbol.name) for symbol in symbols})
+        value = value.xreplace({symbol: sp.Symbol(symbol.name) for symbol in symbols}).replace(
+            GAMMA, sp.gamma
+        )
+        return value.replace(LOWER_GAMMA, lambda n, x: sp.lowergamma(n, x, evaluate=False))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._derived.forms)

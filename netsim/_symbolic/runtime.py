@@ -27,6 +27,11 @@ def _series(t: _Any, ratio: _Any, term: _Any) -> _Any:
     return total
 
 
+def _exp(x: _Any) -> _Any:
+    """Capped, so that a ratio of two huge exponentials stays finite."""
+    return _np.exp(_np.where(_np.real(x) > 600, 600, x))[()]
+
+
 def _gamma_density(n: _Any, x: _Any) -> _Any:
     return _np.exp(_special.xlogy(n - 1, x * (x > 1e-80)) - x - _special.gammaln(n))
 

@@ -17,6 +17,8 @@ from .compact import flow_form
 s, t = sp.Symbol("s", positive=True), sp.Symbol("t", nonnegative=True)
 # delayed(d, f) is f at t - d from then on, and zero before.
 delayed = sp.Function("delayed")
+# Brackets that sympy cannot multiply out.
+bracket = sp.Function("bracket")
 
 
 @dataclass

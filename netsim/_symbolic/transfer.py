@@ -12,7 +12,7 @@ from .._tracer.signals import CLEAN, TRACER, Link, Signals, moments
 from .._units.cstr import STIRRED
 from .._units.formula import spelled_out
 from .._units.kernel import Spreading
-from .compact import compact, flow_form, size
+from .compact import compact, flow_form, size, with_opaque_calls
 from .deadline import NoClosedForm
 from .setting import Setting
 
@@ -140,7 +140,7 @@ def _paths(links: list[Link], node: int, depth: int = 0) -> list[tuple[Any, Any,
     """The share, mean and variance of each way to a node; none if there is a loop, or too many."""
     if node == TRACER:
         return [(1, 0, 0)]
-    paths = []
+    paths: list[tuple[Any, Any, Any]] = []
     for link in (link for link in links if link.target == node):
         earlier = _paths(links, link.source, depth + 1) if depth < 12 and link.source != CLEAN else []
         if not earlier or len(paths) > 3:
@@ -154,4 +154,4 @@ def _paths(links: list[Link], node: int, depth: int = 0) -> list[tuple[Any, Any,
 
 
 def _rational(value: Any) -> Any:
-    return sp.cancel(sp.sympify(value, strict=True))
+    return with_opaque_calls(sp.cancel, sp.sympify(value, strict=True))

@@ -160,9 +160,7 @@ class Response:
                     rest = rest - smooth * np.exp(s * -term.delay)
             return rest[window]
 
-        most = max(
-            1 << 12, min(self._most_size, (1 << 26) // (len(terms) * 16 + self._signals.size))
-        )
+        most = max(1 << 12, min(self._most_size, (1 << 26) // (len(terms) * 16 + self._signals.size)))
         own = demand._replace(most_terms=most, echoes_from=self._echo_time(self._cut, 0.0))
         step = max(1, _MOST_PAIRS // max(len(listed), 1))
         for start in range(0, len(times), step):

@@ -66,7 +66,7 @@ def expint_ratio(x: Any) -> Any:
 
 
 def whole(name: str, *args: Any) -> Any:
-    """A product that `spelled_out` knows, kept whole because its factors overflow on their own."""
+    """A product that the printers know by name, kept whole because its factors overflow on their own."""
     return sp.Function(name)(*args)
 
 
@@ -75,8 +75,6 @@ def spelled_out(expression: Any) -> Any:
     meanings: dict[str, Callable[..., Any]] = {
         "log1p": lambda x: sp.log(1 + x),
         "expm1": lambda x: sp.exp(x) - 1,
-        "gamma_density": lambda n, x: x ** (n - 1) * sp.exp(-x) / sp.gamma(n, evaluate=False),
-        "gamma_share": lambda n, x: sp.lowergamma(n, x, evaluate=False) / sp.gamma(n, evaluate=False),
         "exp_erfc": lambda a, x: sp.exp(a) * sp.erfc(x),
     }
     expression = sp.sympify(expression, strict=True)
