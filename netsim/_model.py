@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._base.arrays import Array, numbers
+from ._base.collector import collection_paused
 from ._base.errors import InputError, Place, quote
 from ._base.files import PathLike
 from ._base.frozen import Frozen
@@ -37,8 +38,9 @@ if TYPE_CHECKING:
 
 def load(source: PathLike | Mapping[str, Any], /, **parameters: float | str) -> Model:
     """A model from a spec file, a library name or a dict. Keywords set parameters."""
-    topology = Topology(load_spec(source))
-    model = Model(topology, _overrides(topology, {}, parameters))
+    with collection_paused():
+        topology = Topology(load_spec(source))
+        model = Model(topology, _overrides(topology, {}, parameters))
     for name in topology.spec.free:
         bounds_of(topology.spec, name, model._network.scope)
     return model
@@ -141,7 +143,8 @@ class Model:
         """The steady state, or with `all_states` every one that a search finds."""
         from ._reacting.steady import steady
 
-        return steady(self._network, _texts(show), mixing, all_states, self._equations)
+        with collection_paused():
+            return steady(self._network, _texts(show), mixing, all_states, self._equations)
 
     def transient(self, times: Any = None, *, show: str | Sequence[str] = ()) -> Transient:
         """The course from the units' initial contents."""

@@ -140,7 +140,9 @@ def measured_curve(run: Run) -> Curve:
         elif run._inlet is not None:
             curve = _deconvolved(curve, _of_record(*run._inlet, run.input, None, None))
     except ValueError:
-        advice = "Check --signal, --baseline and --input. A signal that the tracer lowers must be inverted first."
+        advice = (
+            "Check --signal, --baseline and --input. A signal that the tracer lowers must be inverted first."
+        )
         raise InputError(
             f"no tracer stands above the baseline of {run.baseline:.6g}. {advice}", run._place
         ) from None

@@ -99,7 +99,12 @@ def peaks(curve: Curve) -> tuple[Array, Array]:
             np.concatenate([[0], density, [0]]), prominence=0.002 * density.max(), width=0
         )
         spots, rise = spots - 1, shape["prominences"]
-        clear = rise > (1 + 2 * math.sqrt(2 * math.log(2 + count / width))) * (1.1 + 3 / math.sqrt(count)) * blur[spots]
+        clear = (
+            rise
+            > (1 + 2 * math.sqrt(2 * math.log(2 + count / width)))
+            * (1.1 + 3 / math.sqrt(count))
+            * blur[spots]
+        )
         clear &= (rise > 0.05 * density[spots]) & (rise * shape["widths"] * step > (0.02 if order else 0.006))
         if clear.sum() > len(best[0]):
             best = spots[clear], density[spots[clear]]
@@ -195,7 +200,8 @@ def record_findings(run: Run) -> Iterator[Finding]:
         )
 
 
-def balance_findings(curve: Curve, space_time: float | None, recovery: float | None, unit: str | None
+def balance_findings(
+    curve: Curve, space_time: float | None, recovery: float | None, unit: str | None
 ) -> Iterator[Finding]:
     mean = curve.mean
     if space_time and abs(mean - space_time) > max(0.1 * space_time, 2 * curve.doubt * curve.time[-1]):

@@ -93,16 +93,23 @@ def factorize(matrix: Any) -> Any:
 
 
 class GraphSystem:
-    """One set of gains, solved for any number of right-hand sides."""
+    """One set of gains, solved for any number of right-hand sides.
+
+    Many plain floats go to a sparse LU; gains that are `is_general`, or come with a `tidy`, cannot.
+    """
 
     def __init__(
-        self, size: int, links: Sequence[tuple[int, int, Any]], tidy: Callable[[Any], Any] | None = None
+        self,
+        size: int,
+        links: Sequence[tuple[int, int, Any]],
+        tidy: Callable[[Any], Any] | None = None,
+        is_general: bool = False,
     ) -> None:
         self._size, self._links = size, links
         self._tidy = tidy or (lambda value: value)
         self._factors = None
-        if tidy is None and is_tangled(size, len(links)):
-            targets, sources, gains = zip(*links)
+        if not (tidy or is_general) and size > _LARGE:
+            targets, sources, gains = zip(*links, (0, 0, 0.0))
             matrix = sparse.coo_matrix((gains, (targets, sources)), shape=(size, size), dtype=float)
             self._factors = factorize(sparse.identity(size) - matrix)
 

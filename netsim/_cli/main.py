@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
@@ -20,6 +21,8 @@ from .parser import COMMANDS, overview, parser_for
 def main(arguments: Sequence[str] | None = None) -> int:
     # A spec's matrices are small or sparse, and the threads would cost more to start than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing sympy and scipy makes a million lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A pipe on Windows would otherwise get a code page that has no Greek.
@@ -38,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
+    # The last collection, at exit, would only add a tenth of a second.
+    gc.freeze()
     return 0
 
 

@@ -31,7 +31,9 @@ def noise(signal: Array) -> float:
     tail = tail[:: 1 + len(tail) // 5000]
     x = np.linspace(-1, 1, len(tail))
     wander = float(np.std(tail - np.polyval(np.polyfit(x, tail, 2), x), ddof=3))
-    return max(white, min(max(wander, white_noise(signal, min(30, 1 + len(signal) // 30))), 6 * white))
+    total = max(wander, white_noise(signal, min(30, 1 + len(signal) // 30)))
+    # Two estimates of white noise differ by chance, and that is no wander.
+    return min(total, 6 * white) if total > white * (1 + 5 / math.sqrt(len(signal))) else white
 
 
 def smoothed(signal: Array, width: int) -> Array:
@@ -102,7 +104,11 @@ def falls_towards(time: Array, signal: Array) -> float:
 def tell_input(time: Array, signal: Array, before: float | None) -> tuple[str, str | None]:
     """pulse, step or washout, and the kind that it could also be."""
     scatter = noise(signal)
-    steady = smoothed(signal, 3 + 2 * (len(signal) // 200)) if scatter > 0.005 * np.ptp(signal) and len(signal) > 40 else signal
+    steady = (
+        smoothed(signal, 3 + 2 * (len(signal) // 200))
+        if scatter > 0.005 * np.ptp(signal) and len(signal) > 40
+        else signal
+    )
     # Smoothing is for the noise, and must not flatten a sharp peak.
     steady = np.where(abs(signal - steady) > 4 * scatter, signal, steady)
     first = float(steady[0]) if before is None else before

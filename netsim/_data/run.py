@@ -274,8 +274,15 @@ class Run:
                 self._warnings.append(
                     f"The baseline of {what} is taken as {level:.6g}, {reason}. If not, give --baseline."
                 )
-            elif given is None and self.input == "step" and not time[after][0] and readings[after][0] > max(0.03 * np.ptp(readings), 4 * levels.noise(readings)):
-                self._warnings.append(f"At the start {what} is already at {readings[after][0]:.6g}, which is taken as bypass. If it is a background, give --baseline first.")
+            elif (
+                given is None
+                and self.input == "step"
+                and not time[after][0]
+                and readings[after][0] > max(0.03 * np.ptp(readings), 4 * levels.noise(readings))
+            ):
+                self._warnings.append(
+                    f"At the start {what} is already at {readings[after][0]:.6g}, which is taken as bypass. If it is a background, give --baseline first."
+                )
         return np.full(len(time), float(level)), reason
 
 

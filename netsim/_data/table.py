@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base import limits
 from .._base.arrays import Array
+from .._base.collector import collection_paused
 from .._base.errors import InputError, Place, check_choice, listing, quote, shorten
 from .._base.files import PathLike, decode, read_bytes
 from .clock import read_stamp
@@ -86,7 +87,11 @@ def read_table(path: PathLike, sheet: str | None = None, decimal: str | None = N
         )
         check_choice("--sheet", name, book.sheets, Place(file))
         return _tabulate(book.grid(name), file, decimal)._replace(sheet=name)
-    usable = [name for name in book.sheets if sum(_count(row) > 1 for row in _without_units(book.grid(name))[0].sample) > 1]
+    usable = [
+        name
+        for name in book.sheets
+        if sum(_count(row) > 1 for row in _without_units(book.grid(name))[0].sample) > 1
+    ]
     if not usable:
         raise _no_table(file)
     table = _tabulate(book.grid(usable[0]), file, decimal)._replace(sheet=usable[0])
@@ -139,7 +144,8 @@ def _without_units(grid: Grid) -> tuple[Grid, dict[int, str]]:
 
     def bare(cells: list[str]) -> list[str]:
         matches = {i: WITH_UNIT.fullmatch(cells[i]) for i in units if i < len(cells)}
-        return [m[1] if (m := matches.get(i)) and m[2] == units[i] else cell for i, cell in enumerate(cells)]
+        bared = {i: match[1] for i, match in matches.items() if match and match[2] == units[i]}
+        return [bared.get(i, cell) for i, cell in enumerate(cells)]
 
     return Grid(
         ((line, bare(cells)) for line, cells in grid.rows), list(map(bare, grid.sample)), grid.delimiter
@@ -187,8 +193,9 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
     _settle_marks(columns, body, grid.delimiter, decimal)
     reader = _Reader(file, columns, lead, width if grid.delimiter == SPACES else None)
     reader.most_cells = header_width if grid.delimiter == "," and header_width else math.inf
-    while chunk := list(itertools.islice(rows, max(100, _CHUNK_CELLS // (used[-1] + 1)))):
-        reader.add(chunk)
+    with collection_paused():
+        while chunk := list(itertools.islice(rows, max(100, _CHUNK_CELLS // (used[-1] + 1)))):
+            reader.add(chunk)
     return reader.finish(warnings)
 
 
@@ -308,7 +315,7 @@ class _Reader:
             arrays += [values, days]
             unread.append(bad)
         lead = arrays[2 * [column.number - 1 for column in self._columns].index(self._lead)]
-        others = sum((~np.isnan(values)).astype(int) for values in arrays[::2])
+        others = np.sum(~np.isnan(arrays[::2]), axis=0)
         is_row = ~np.isnan(lead) & (others > 0) | (others > 1)
         for position in np.flatnonzero(~is_row).tolist():
             line, cells = chunk[position]

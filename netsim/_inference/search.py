@@ -86,7 +86,11 @@ def shake(problem: Problem, best: Minimum, rounds: int = 4) -> Minimum:
 
 def is_rough(problem: Problem, best: Minimum) -> bool:
     """Whether the exact curve has sharp features that the quick one blurs."""
-    return problem.blur(best.spot) > 2 * best.cost / problem.points
+    return (
+        problem.blur(best.spot)
+        > 2 * best.cost / problem.points
+        > 1e-12 * problem.total_squares / problem.points
+    )
 
 
 def minimise(problem: Problem, seed: int = 0) -> Minimum:

@@ -6,12 +6,16 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._base.arrays import Array
 from .._base.errors import InputError, Place, listing, quote
 from .._base.lazy import nx
 from .._spec.records import Spec, Stream, Unit
 from .._units.base import UnitType
 from .._units.registry import JUNCTION, TYPES
 from .._values.value import Value
+from .splits import EdgeTable
 
 
 class Edge(NamedTuple):
@@ -57,6 +61,35 @@ class Topology:
         self.graph.add_edges_from((edge.source, edge.target) for edge in self.edges)
         self._check_splits()
         self._check_ties()
+        self.table = EdgeTable(
+            len(self.names),
+            [e.source for e in self.edges],
+            [e.target for e in self.edges],
+            [e.rule for e in self.edges],
+        )
+        # What is a plain number in range is settled once, for every set of parameters.
+        self.unsettled_fields = [
+            (v, f) for v, f in spec.fields() if v.node.kind != "number" or not f.low < v.node.value < f.high
+        ]
+        unsettled = {id(value) for value, _ in self.unsettled_fields}
+        self.varying_edges = [
+            (i, edge.value) for i, edge in enumerate(self.edges) if edge.value and id(edge.value) in unsettled
+        ]
+        self.edge_constants = np.array(
+            [e.value.node.value if e.value and id(e.value) not in unsettled else 1.0 for e in self.edges]
+        )
+        self.choosy_units = [
+            name for name, unit in spec.units.items() if type(unit.type).objection is not UnitType.objection
+        ]
+        self._downstream: dict[tuple[bytes, tuple[int, ...]], tuple[frozenset[int], Array]] = {}
+
+    def downstream(self, is_open: Array, starts: tuple[int, ...]) -> tuple[frozenset[int], Array]:
+        """The nodes that the open edges lead to, and which edges start at one. Few patterns ever occur."""
+        if (key := (is_open.tobytes(), starts)) not in self._downstream:
+            sources, targets = self.table.sources, self.table.targets
+            nodes = frozenset(reached(zip(sources[is_open].tolist(), targets[is_open].tolist()), starts))
+            self._downstream[key] = nodes, np.isin(sources, list(nodes))
+        return self._downstream[key]
 
     def _add(self, name: str, kind: UnitType) -> int:
         self.index[name] = len(self.names)

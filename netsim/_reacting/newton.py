@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.elimination import factorize
+from .._base.elimination import factorize, is_tangled
 from .._base.errors import SolveError
-from .._base.lazy import sparse
+from .._base.lazy import sparse, sparse_linalg
 from .._stepping.balances import Balances, block_places
 from .._units.mesh import Tube
 from .parcels import Placed
@@ -45,6 +46,9 @@ class Stage:
         self._is_signed = np.isin(nodes, list(balances.mesh.signed))[:, None] & np.ones(width, dtype=bool)
         self._is_signed[:, self.placed.chemistry.laws.guarded] = False
         self.size = len(nodes) * width
+        self._is_tangled = (
+            is_tangled(len(nodes), len(self._flows) - 2 * len(nodes)) and not balances.mesh.signed
+        )
 
     def residual(self, state: Array) -> Array:
         """Each balance over its flow. Differences are taken first, so a large recycle cancels nothing."""
@@ -123,7 +127,7 @@ class Stage:
     def _iterate(self, state: Array, pace: float, rounds: int, avoid: Sequence[Array]) -> bool:
         """`pace` is the step in pseudo-time, in units of each cell's own space time."""
         nodes, scale = self.nodes, self.balances.scale
-        last_size, solver = math.inf, None
+        last_size, solver, blocks = math.inf, None, list[Any]()
         for _ in range(rounds):
             residual = self.residual(state)
             if not np.isfinite(residual).all():
@@ -131,7 +135,7 @@ class Stage:
             # Near the answer the old Jacobian serves, which saves most of a large network's time.
             if solver is None:
                 matrix = self.jacobian(state)
-                solver = _solver(matrix, 1 / pace)
+                solver = _solver(matrix, 1 / pace, self.balances.width, self._is_tangled, blocks)
             own, step = state[nodes], solver(residual.ravel()).reshape(residual.shape)
             step = _deflated(step, own, avoid, scale)
             size = (abs(step) / (abs(own) + 1e-4 * scale)).max()
@@ -157,11 +161,33 @@ class Stage:
         return False
 
 
-def _solver(matrix: Any, damping: float) -> Any:
+def _solver(matrix: Any, damping: float, width: int, is_web: bool, blocks: list[Any]) -> Any:
+    """`blocks` keeps a web's factors from one Newton step to the next."""
     if isinstance(matrix, np.ndarray):
-        shifted = damping * np.eye(len(matrix)) - matrix
-        return lambda right: np.linalg.solve(shifted, right)
-    return factorize(damping * sparse.identity(matrix.shape[0]) - matrix).solve
+        dense = damping * np.eye(len(matrix)) - matrix
+        return lambda right: np.linalg.solve(dense, right)
+    shifted = (damping * sparse.identity(matrix.shape[0]) - matrix).tocsr()
+    whole = cache(lambda: factorize(shifted))
+
+    def precondition(right: Array) -> Array:
+        return np.column_stack([block.solve(right[i::width]) for i, block in enumerate(blocks)]).ravel()
+
+    def solve(right: Array) -> Array:
+        # On a 3D grid the LU of all components costs the cube of their number, so each gets its own.
+        for is_fresh in (False, True)[not blocks :] if is_web and width > 1 else ():
+            if is_fresh:
+                blocks[:] = [factorize(shifted[i::width, i::width]) for i in range(width)]
+            operator = sparse_linalg.LinearOperator(
+                shifted.shape, lambda x: shifted @ precondition(x), dtype=float
+            )
+            found, failed = sparse_linalg.gmres(
+                operator, right, rtol=1e-5, restart=60 if is_fresh else 25, maxiter=1
+            )
+            if not failed:
+                return precondition(found)
+        return np.asarray(whole().solve(right))
+
+    return solve
 
 
 def _deflated(step: Array, own: Array, avoid: Sequence[Array], scale: Array) -> Array:

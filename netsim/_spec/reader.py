@@ -43,7 +43,7 @@ def read_spec(root: Item, file: str, text: str | None) -> Spec:
 
 
 def _check_name(name: str, item: Item, label: str, digit_first: bool = False) -> None:
-    if not (re.fullmatch(r"\w+", name) and ("_" * digit_first + name).isidentifier()):
+    if not (name.replace("_", "a").isalnum() and ("_" * digit_first + name).isidentifier()):
         rule = "Use letters, digits and _" + ("." if digit_first else ", with no digit first.")
         raise InputError(f"{label}: {quote(name)} cannot be a name. {rule}", item.key_place or item.place)
 
@@ -196,11 +196,12 @@ class _Reader:
     def _unit(self, name: str, item: Item) -> Unit:
         label = f"units.{name}"
         _check_name(name, item, "units", digit_first=True)
-        if "type" not in item.mapping(label):
+        if not (isinstance(item.content, dict) and "type" in item.content):
             item.mapping(label, {"type"}.union(*map(unit_keys, TYPES.values())))
         stated = item.require(label, "type")
-        check_choice(f"{label}.type", stated.text(f"{label}.type"), TYPES, stated.place)
-        kind = TYPES[stated.text(label)]
+        if (word := stated.text(f"{label}.type")) not in TYPES:
+            check_choice(f"{label}.type", word, TYPES, stated.place)
+        kind = TYPES[word]
         if name == "outlet" and kind.role != "outlet":
             raise item.error(label, "the name 'outlet' is built in. Rename this unit.")
         keys = unit_keys(kind)

@@ -72,7 +72,7 @@ def _in_own_unit(spec: Spec, name: str, value: Value) -> str:
 
 def _edited(text: str, texts: Mapping[str, str]) -> str | None:
     lines = text.split("\n")
-    entries = read_tree(text, "").content.get("parameters")
+    entries = read_tree(text, "", with_spans=True).content.get("parameters")
     spots = []
     for name, new in texts.items():
         item = entries.content[name]

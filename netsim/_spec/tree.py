@@ -17,7 +17,7 @@ from .._base import limits
 from .._base.errors import InputError, Place, quote, suggest
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NULLS = ("", "~", "null", "Null", "NULL")
+_NULLS = frozenset(["", "~", "null", "Null", "NULL"])
 _PASTED = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\ufeff": " ", "\u2028": " ", "\u2029": " ", "\x85": " "}
 )
@@ -66,7 +66,9 @@ class Item:
         return entries
 
     def require(self, label: str, key: str) -> Item:
-        entries = self.mapping(label)
+        entries: dict[str, Item] = (
+            self.content if type(self.content) is dict and key in self.content else self.mapping(label)
+        )
         if key not in entries:
             message = f"{label}{': ' * bool(label)}{quote(key)} is missing. Add it."
             raise InputError(message, self.key_place or self.place)
@@ -91,18 +93,15 @@ def clean(text: str) -> str:
     return text if text.isascii() else text.translate(_PASTED)
 
 
-def read_tree(text: str, file: str) -> Item:
+def read_tree(text: str, file: str, with_spans: bool = False) -> Item:
     text = clean(text)
     lines = text.split("\n")
-    places: dict[int, Place] = {}
 
     def place(line: int) -> Place:
-        if line not in places:
-            places[line] = Place(file, line + 1, lines[line] if line < len(lines) else "")
-        return places[line]
+        return Place(file, line + 1, lines[line] if line < len(lines) else "")
 
     try:
-        return _assemble(yaml.parse(text, _LOADER), place, file)
+        return _assemble(iter(_LOADER(text).get_event, None), place, file, with_spans)
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, place) from None
     except (yaml.YAMLError, UnicodeError):
@@ -121,19 +120,25 @@ def _syntax_error(error: yaml.MarkedYAMLError, place: Any) -> InputError:
     return InputError(f"this is not valid YAML ({error.problem}). {advice}", at)
 
 
-def _assemble(events: Iterator[Any], place: Any, file: str) -> Item:
+def _assemble(events: Iterator[Any], place: Any, file: str, with_spans: bool) -> Item:
     documents = Item([], Place(file))
     open_items: list[tuple[Item, bool, str | None]] = [(documents, False, None)]
     anchors: dict[str, Item] = {}
-    copied = 0
+    copied, line, at = 0, -1, Place(file)
     for count, event in enumerate(events):
-        kind, at = type(event), place(event.start_mark.line)
+        kind = type(event)
+        if event.start_mark.line != line:
+            at = place(line := event.start_mark.line)
         if count > limits.SPEC_NODES:
             raise InputError(f"the spec is over the limit of {limits.SPEC_NODES} entries.", at)
         anchor = None
         if kind is yaml.ScalarEvent:
-            span = (event.start_mark.column, event.end_mark.line + 1, event.end_mark.column)
-            empty = not event.style and event.value in _NULLS
+            span = (
+                (event.start_mark.column, event.end_mark.line + 1, event.end_mark.column)
+                if with_spans
+                else None
+            )
+            empty = event.value in _NULLS and not event.style
             item, anchor = Item(None if empty else event.value, at, span), event.anchor
         elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
             if len(open_items) > limits.YAML_DEPTH:
@@ -169,7 +174,7 @@ def _pair_up(items: list[Item]) -> dict[str, Item]:
     entries: dict[str, Item] = {}
     merged: dict[str, Item] = {}
     for key, value in zip(items[::2], items[1::2]):
-        name = key.text("a key")
+        name = key.content if type(key.content) is str else key.text("a key")
         if name == "<<":
             for source in value.content if isinstance(value.content, list) else [value]:
                 merged = source.mapping("<<") | merged

@@ -14,8 +14,9 @@ from .._base.elimination import is_tangled
 from .._network.flows import Network
 from .._units.cstr import STIRRED
 from .delays import COINCIDENT, Delays, Expansion, Term
-from .impulses import Train, impulse_train
+from .impulses import NO_IMPULSES, Train, impulse_train
 from .inversion import Demand, invert
+from .modes import find_modes
 from .reduction import reduce_web
 from .signals import TRACER, build_signals, moments
 from .transfer import Transfer
@@ -57,26 +58,27 @@ class Response:
         hasty: bool = False,
         reacting: bool = False,
     ) -> None:
-        signals = build_signals(network, injected, seen, reacting)
+        web, self._reduction_error = None, 0.0
+        if is_tangled(size := len(network.live), int(network.is_carrying.sum()) - size // 2):
+            web, self._reduction_error = reduce_web(network, injected, seen)
+        signals = self._signals = build_signals(network, injected, seen, reacting, web)
         self.gain, self.mean, self.variance = map(float, moments(signals))
         self._tolerance = 1e-7 if hasty else TARGET / 5
         self._most_size = 1 << 14 if hasty else 1 << 18
         self._efforts: Sequence[Effort] = _EFFORTS[:1] if hasty else _EFFORTS
-        spreadings = list(
+        self._tight = web is None and max(network.inflow) > 50 * network.flow
+        self._modes = None if web else find_modes(signals)
+        self._spreadings = list(
             {id(link.spreading): link.spreading for link in signals.links if link.spreading}.values()
         )
-        self._is_spread = bool(spreadings)
-        # A handful of stirred tanks smears a pulse too much to echo it.
-        self._can_echo = len(spreadings) > 5 or any(item.kernel is not STIRRED for item in spreadings)
-        self._shortest = min((item.tau + item.still for item in spreadings), default=0.0)
-        self._reduction_error = 0.0
-        reduced = signals
-        if is_tangled(signals.size, len(signals.links) - signals.size // 2):
-            reduced, self._reduction_error = reduce_web(signals, self.mean)
-        self._tight = reduced is signals and max(network.inflow) > 50 * network.flow
-        self._signals = reduced
-        self._cut = Transfer(reduced, cut=True, tight=self._tight)
-        self._delays = Delays(self._cut)
+
+    @cached_property
+    def _cut(self) -> Transfer:
+        return Transfer(self._signals, cut=True, tight=self._tight)
+
+    @cached_property
+    def _delays(self) -> Delays:
+        return Delays(self._cut)
 
     @cached_property
     def _whole(self) -> Transfer:
@@ -87,6 +89,9 @@ class Response:
         return total
 
     def impulses(self, horizon: float) -> Train:
+        if self._modes is not None:
+            is_seen = self._modes.direct > 1e-16 and horizon >= 0
+            return Train(np.zeros(1), np.array([self._modes.direct / self.gain])) if is_seen else NO_IMPULSES
         train = impulse_train(self._delays.direct_gains(), self._delays.lengths, horizon, self.gain)
         return train._replace(weights=train.weights / self.gain)
 
@@ -96,6 +101,8 @@ class Response:
 
     def impulse_steps(self, train: Train, times: Array) -> tuple[Array, float]:
         """What the impulses add to F, and its error. Past the list's end, their mean rate is used."""
+        if not len(train.times) and train.complete_to == math.inf:
+            return np.zeros(len(times)), 0.0
         steps, beyond = train.arrived(times), times > train.complete_to
         if not beyond.any():
             return steps, 0.0
@@ -111,8 +118,12 @@ class Response:
 
     def smooth(self, times: Array, orders: Sequence[int]) -> Curves:
         """E (order 0), F (1) or the ramp response (2), without the impulses. Zero before time zero."""
-        if not self._is_spread or times.max() < 0:
+        if not self._spreadings or times.max() < 0:
             return Curves(np.zeros((len(orders), len(times))), np.zeros(len(orders)))
+        if self._modes is not None:
+            return Curves(
+                self._modes.curves(times, orders) / self.gain, np.full(len(orders), self._modes.error)
+            )
         floors = np.array([(0.2 / self.mean, 1.0, self.mean)[order] for order in orders])
         best = None
         with np.errstate(under="ignore"):
@@ -187,9 +198,13 @@ class Response:
         return values, errors
 
     def _echo_time(self, transfer: Transfer, first: float) -> float | None:
-        if not (transfer.has_loop and (first or self._can_echo)):
+        # A handful of stirred tanks smears a pulse too much to echo it.
+        can_echo = len(self._spreadings) > 5 or any(
+            getattr(item, "kernel", None) is not STIRRED for item in self._spreadings
+        )
+        if not (transfer.has_loop and (first or can_echo)):
             return None
-        return first or 8 * self._shortest
+        return first or 8 * float(min(item.moments()[0] for item in self._spreadings))
 
     def _onsets(self, terms: list[Term]) -> Array:
         """Each term's value just after it starts: the limit of s G(s), which is zero, finite or infinite."""

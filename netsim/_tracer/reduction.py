@@ -7,6 +7,7 @@ the tanks' volumes, which keeps the small model stable.
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,21 +16,32 @@ from .._base.arrays import Array
 from .._base.elimination import factorize
 from .._base.errors import SolveError
 from .._base.lazy import linalg, sparse
-from .._units.cstr import STIRRED
-from .signals import CLEAN, TRACER, Link, Signals
+from .._network.flows import Network
+from .signals import Web
 
 _MOST_VECTORS = 400
 _MOST_PORTS = 400
 
 
 class Reduced:
-    """One input to one output of the small model, in Schur form."""
+    """One input to one output of the small model, in Schur form, over its steady `gain`."""
 
     def __init__(self, triangle: Array, entry: Array, exit_: Array, shift: float) -> None:
         self._triangle, self._entry, self._exit, self._shift = triangle, entry, exit_, shift
+        inverse = linalg.inv(np.eye(len(entry)) - shift * triangle)
+        steady = inverse @ entry
+        slope = inverse @ (triangle @ steady)
+        self.gain, first, second = (
+            float((exit_ @ x).real) for x in (steady, slope, inverse @ (triangle @ slope))
+        )
+        self.tau = first / (self.gain or 1)
+        self._variance = 2 * second / (self.gain or 1) - self.tau**2
 
     def direct(self) -> float:
         return 0.0
+
+    def moments(self) -> tuple[float, float]:
+        return self.tau, self._variance
 
     def smooth(self, s: Array) -> Array:
         offset = s.ravel() - self._shift
@@ -37,73 +49,63 @@ class Reduced:
         for i in reversed(range(len(state))):
             above = self._triangle[i, i + 1 :] @ state[i + 1 :]
             state[i] = (self._entry[i] - offset * above) / (1 + offset * self._triangle[i, i])
-        gain: Array = (self._exit @ state).reshape(s.shape)
+        gain: Array = (self._exit @ state).reshape(s.shape) / (self.gain or 1)
         return gain
 
 
-def _web(signals: Signals) -> dict[int, float]:
-    """The plain tanks with their space times, and the junctions that only they feed."""
-    by_target: dict[int, list[Link]] = {}
-    for link in signals.links:
-        by_target.setdefault(link.target, []).append(link)
-    web = {}
-    for node, links in by_target.items():
-        spreading = links[0].spreading
-        plain = spreading is not None and spreading.kernel is STIRRED and not spreading.has_zone
-        if plain and all(link.spreading is spreading and not link.delay for link in links):
-            web[node] = spreading.tau
-    junctions = {
-        node: links
-        for node, links in by_target.items()
-        if node != signals.probe and all(link.spreading is None and not link.delay for link in links)
-    }
-    while ready := [
-        n for n, links in junctions.items() if all(k.source in web or k.source == CLEAN for k in links)
-    ]:
-        for node in ready:
-            web[node] = 0.0
-            del junctions[node]
-    return web
-
-
-def reduce_web(signals: Signals, mean: float) -> tuple[Signals, float]:
-    """The smaller graph, and a bound on the error of E."""
-    web = _web(signals)
-    if len(web) < signals.size / 2:
-        return signals, 0.0
-    index = {node: i for i, node in enumerate(web)}
-    inner = [link for link in signals.links if link.target in index and link.source in index]
-    outer = [link for link in signals.links if link.target not in index]
-    entries: dict[int, Array] = {}
-    for link in signals.links:
-        if link.target in index and link.source not in index and link.source != CLEAN:
-            entries.setdefault(link.source, np.zeros(len(web)))[index[link.target]] += link.weight
-    exits = sorted({link.source for link in outer if link.source in index})
-    if len(entries) * len(exits) > _MOST_PORTS:
-        return signals, 0.0
-    taus = np.array(list(web.values()))
-    places = ([index[link.target] for link in inner], [index[link.source] for link in inner])
-    mixing = sparse.coo_matrix(([link.weight for link in inner], places), shape=(len(web),) * 2, dtype=float)
-    shift = 12 / mean
+def reduce_web(
+    network: Network, injected: Collection[int], seen: Collection[int]
+) -> tuple[Web | None, float]:
+    """The web of plain tanks and of the junctions that only they feed, and a bound on the error of E."""
+    topology, carrying = network.topology, network.is_carrying
+    sources, targets = topology.table.sources[carrying], topology.table.targets[carrying]
+    inflow, flows = np.array(network.inflow), np.array(network.edge_flows)[carrying]
+    units, number = network.spec.units, network.number
+    volumes = np.array(
+        [
+            number(units[name].values["volume"]) if kind.name == "cstr" else 0.0
+            for name, kind in zip(topology.names, topology.types)
+        ]
+    )
+    is_point = np.array(["volume" not in kind.fields for kind in topology.types]) & (inflow > 0)
+    inside = (volumes > 0) & (inflow > 0)
+    while (
+        ready := is_point & ~inside & (np.bincount(targets[~inside[sources]], minlength=len(inside)) == 0)
+    ).any():
+        inside |= ready
+    entering, inner = inside[targets] & ~inside[sources], inside[targets] & inside[sources]
+    entries = [
+        node
+        for node in np.unique(sources[entering]).tolist()
+        if node in injected or node not in topology.feeds
+    ]
+    exits = sorted(
+        {*sources[inside[sources] & ~inside[targets]].tolist(), *(node for node in seen if inside[node])}
+    )
+    if inside.sum() < len(network.live) / 2 or not 0 < len(entries) * len(exits) <= _MOST_PORTS:
+        return None, 0.0
+    index, size, shares = np.cumsum(inside) - 1, int(inside.sum()), flows / inflow[targets].clip(min=1e-300)
+    mixing = sparse.coo_matrix(
+        (shares[inner], (index[targets[inner]], index[sources[inner]])), shape=(size, size)
+    )
+    volumes, taus = volumes[inside], volumes[inside] / inflow[inside]
+    shift = 12 * flows[entering].sum() / volumes.sum()
     factors = factorize(sparse.diags(1 + shift * taus) - mixing)
-    volumes = taus * np.array([signals.units[node][1] if tau else 0.0 for node, tau in web.items()])
-    links, error = list(outer), 0.0
-    for source, entry in entries.items():
-        models, bound = _arnoldi(
-            factors, taus, volumes / volumes.sum(), entry, [index[n] for n in exits], shift
-        )
-        links += [Link(node, source, 1, model) for node, model in zip(exits, models)]
+    links: dict[int, list[tuple[int, Reduced]]] = {node: [] for node in exits}
+    error = 0.0
+    for source in entries:
+        own = entering & (sources == source)
+        entry = np.bincount(index[targets[own]], shares[own], size)
+        models, bound = _arnoldi(factors, taus, volumes / volumes.sum(), entry, index[exits], shift)
         error += bound
-    number = {node: i for i, node in enumerate(sorted({link.target for link in links}))} | {
-        TRACER: TRACER,
-        CLEAN: CLEAN,
-    }
-    renumbered = [link._replace(target=number[link.target], source=number[link.source]) for link in links]
-    return Signals(len(number) - 2, renumbered, {}), error
+        for node, model in zip(exits, models):
+            links[node] += [(source, model)] * (model.gain > 1e-13)
+    outside = np.flatnonzero(carrying)[~inside[targets]].tolist()
+    return Web([(topology.edges[edge], network.edge_flows[edge]) for edge in outside], links), error
 
 
 def _arnoldi(
-    factors: Any, taus: Array, volumes: Array, entry: Array, exits: list[int], shift: float
+    factors: Any, taus: Array, volumes: Array, entry: Array, exits: Array, shift: float
 ) -> tuple[list[Reduced], float]:
     weights = volumes + 1e-12 / len(volumes)
     most = min(_MOST_VECTORS, len(taus))
@@ -127,17 +129,17 @@ def _arnoldi(
             basis[count] = vector / (norm or 1.0)
         if not np.isfinite(projected).all():
             raise SolveError("the large network could not be reduced. Try --method ode.")
-        triangle, rotation = linalg.rsf2csf(*linalg.schur(projected[:count, :count]))
+        triangle, rotation = linalg.schur(projected[:count, :count], output="complex")
         models = [
             Reduced(triangle, size * rotation[0].conj(), basis[:count, n] @ rotation, shift) for n in exits
         ]
-        gains = np.array([model.smooth(shift / 50 + 1j * frequencies) for model in models])
-        # |E| is at most the integral of |G| over the frequency, divided by pi.
-        change = (
-            math.inf
-            if before is None
-            else abs(gains - before).max(axis=0)[1:] @ np.diff(frequencies) / math.pi
-        )
+        gains = np.array([model.gain * model.smooth(shift / 50 + 1j * frequencies) for model in models])
+        moments = np.array([[model.gain * (model.tau**2 + model.moments()[1]) for model in models]])
+        change = math.inf
+        if before is not None:
+            # |E| is at most the integral of |G| over the frequency, divided by pi.
+            change = abs(gains - before[0]).max(axis=0)[1:] @ np.diff(frequencies) / math.pi
+            change = max(change, shift / 12 * abs(moments - before[1]).max() / (abs(moments).max() or 1))
         if exhausted or count == most or change < 1e-9 * shift / 12:
             return models, 0.0 if exhausted or count == len(taus) else change
-        before = gains
+        before = gains, moments

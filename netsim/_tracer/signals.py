@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._base.elimination import GraphSystem
 from .._base.errors import InputError, Place, check_choice, quote
 from .._network.flows import Network
-from .._network.topology import reached
+from .._network.topology import Edge, reached
 from .._units.formula import is_zero
 
 # Sources that are not nodes: the tracer, and all that carries none. Delay ports count down from PORT.
@@ -37,6 +37,17 @@ class Signals(NamedTuple):
         return self.size - 1
 
 
+class Web(NamedTuple):
+    """A part of the network that a small model stands for.
+
+    `arriving` are the edges to all the other nodes, and `exits` gives each of the web's outputs its
+    (source, model) pairs.
+    """
+
+    arriving: list[tuple[Edge, Any]]
+    exits: Mapping[int, Sequence[tuple[int, Any]]]
+
+
 def probe_shares(network: Network, at: str | None) -> dict[int, Any]:
     """The nodes that a probe sees, each with its share."""
     topology, spec = network.topology, network.spec
@@ -62,11 +73,17 @@ def injection_shares(network: Network, inject: str | None) -> dict[int, Any]:
 
 
 def build_signals(
-    network: Network, injected: Mapping[int, Any], seen: Mapping[int, Any], reacting: bool = False
+    network: Network,
+    injected: Mapping[int, Any],
+    seen: Mapping[int, Any],
+    reacting: bool = False,
+    web: Web | None = None,
 ) -> Signals:
     """Only what lies between the feeds `injected` and the nodes `seen` is kept."""
     topology = network.topology
-    pairs = [(edge.source, edge.target) for edge, _ in network.arriving]
+    edges, exits = web or (network.arriving, {})
+    pairs = [(edge.source, edge.target) for edge, _ in edges]
+    pairs += [(source, node) for node, models in exits.items() for source, _ in models]
     kept = reached(pairs, network.live.intersection(injected)) & reached((pair[::-1] for pair in pairs), seen)
     if not kept:
         feed = topology.names[next(iter(injected))]
@@ -78,13 +95,17 @@ def build_signals(
     number |= dict.fromkeys(kept.intersection(injected), TRACER)
     arriving: dict[int, list[tuple[int, Any]]] = {}
     sides: dict[int, int] = {}
-    for edge, flow in network.arriving:
+    for edge, flow in edges:
         if edge.rule == "side":
             sides[edge.target] = number.get(edge.source, CLEAN)
         else:
             arriving.setdefault(edge.target, []).append((number.get(edge.source, CLEAN), flow))
     for node, target in number.items():
-        if target < 0:
+        if target < 0 or node in exits:
+            links += [
+                Link(target, number.get(source, CLEAN), model.gain, model)
+                for source, model in exits.get(node, ())
+            ]
             continue
         kind, unit = network.operating(node)
         inflows = arriving.get(node, [])

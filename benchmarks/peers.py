@@ -1,0 +1,294 @@
+"""netsim beside its peers, in one run, with each one's error against an exact reference.
+
+pip install ".[peers]", then: python benchmarks/peers.py [NAME ...]
+Every repeat has new parameter values, so no answer comes from a cache. Times are medians.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from grid import Grid
+from scipy import integrate, linalg, optimize, sparse, stats
+
+import netsim
+
+FOLDER = Path(tempfile.mkdtemp())
+
+
+def race(name, ours, theirs, reference, repeats, peer_repeats=None):
+    """Each takes a factor near one to apply to its parameters, and returns its answer."""
+    ours(1.0)
+    cells = []
+    for run, count in ((ours, repeats), (theirs, peer_repeats or repeats)):
+        seconds = []
+        for factor in 1 + 0.003 * np.arange(count, 0, -1):
+            started = time.perf_counter()
+            answer = run(float(factor))
+            seconds.append(time.perf_counter() - started)
+        error = "" if reference is None else f"{relative_error(answer, reference(float(factor))):.0e}"
+        cells.append((statistics.median(seconds), error))
+    (own, own_error), (peer, peer_error) = cells
+    print(
+        f"| {name} | {own * 1e3:.3g} ms | {own_error} | {peer * 1e3:.4g} ms | {peer_error} | {peer / own:.3g} |",
+        flush=True,
+    )
+
+
+def relative_error(found, exact):
+    return np.max(np.abs(np.asarray(found) - exact)) / np.max(np.abs(exact))
+
+
+def closed_dispersion(times, peclet):
+    """By plain quadrature of the Fourier integral, on the textbook's form of G."""
+    omega = (np.arange(4000) + 0.5) * 0.05
+    a = np.sqrt(1 + 4j * omega / peclet)
+    gain = 4 * a * np.exp(peclet * (1 - a) / 2) / ((1 + a) ** 2 - (1 - a) ** 2 * np.exp(-a * peclet))
+    return (np.exp(1j * np.outer(times, omega)) @ gain).real * 0.05 / np.pi
+
+
+def dispersion():
+    import rtdpy
+
+    model, times = netsim.load("dispersion"), np.arange(1000) * 0.003
+    race(
+        "closed dispersion; rtdpy",
+        lambda f: model.with_parameters(Pe=100 * f).tracer(times).E,
+        lambda f: rtdpy.AD_cc(tau=1, peclet=100 * f, dt=0.003, time_end=3).exitage,
+        lambda f: closed_dispersion(times, 100 * f),
+        41,
+        11,
+    )
+
+
+def fit():
+    import rtdpy
+
+    times = np.arange(400) * 0.01
+    free = {name: {"value": value, "fit": True} for name, value in (("d", 0.2), ("tau", 0.7), ("Pe", 10))}
+    units = {
+        "tube": {"type": "pfr", "volume": "d"},
+        "bed": {"type": "dispersion", "volume": "tau", "peclet": "Pe"},
+    }
+    model = netsim.load(
+        {
+            "parameters": free,
+            "feeds": {"feed": {"flow": 1}},
+            "units": units,
+            "streams": ["feed -> tube -> bed -> outlet"],
+        }
+    )
+    records = {
+        f: 3 * closed_dispersion(times - 0.4, 20 * f) for f in [1.0, *(1 + 0.003 * np.arange(1, 8)).tolist()]
+    }
+
+    def ours(f):
+        found = netsim.fit(model, netsim.Run(times, records[f], input="pulse", baseline=0))
+        return [item.value for item in found.parameters.values()]
+
+    def theirs(f):
+        def residuals(x):
+            curve = rtdpy.AD_cc(tau=x[1], peclet=x[2], dt=0.01, time_end=4).exitage
+            return x[3] * np.interp(times - x[0], times, curve, left=0) - records[f]
+
+        return optimize.least_squares(residuals, [0.2, 0.7, 10, 1], bounds=(1e-3, np.inf)).x[:3]
+
+    race(
+        "fit of delay and dispersion; rtdpy with least_squares",
+        ours,
+        theirs,
+        lambda f: np.array([0.4, 1, 20 * f]),
+        7,
+        3,
+    )
+
+
+_SBML = """<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1"><model><listOfParameters>
+<parameter id="a" value="1.25" constant="false"/><parameter id="b" value="0" constant="false"/>
+<parameter id="q" value="0.1" constant="true"/></listOfParameters><listOfRules>{}</listOfRules></model></sbml>"""
+_RULE = """<rateRule variable="{0}"><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><divide/><apply><minus/>
+<apply><times/><ci>q</ci><apply><minus/><ci>{1}</ci><ci>{0}</ci></apply></apply>{2}</apply><cn>{3}</cn></apply></math>
+</rateRule>"""
+
+
+def exchange():
+    import roadrunner
+
+    model, times = netsim.load("exchange"), np.linspace(0, 10, 1000)
+    runner = roadrunner.RoadRunner(
+        _SBML.format(_RULE.format("a", "b", "<ci>a</ci>", 0.8) + _RULE.format("b", "a", "<cn>0</cn>", 0.2))
+    )
+
+    def theirs(f):
+        runner.reset()
+        runner["q"] = 0.1 * f
+        return runner.simulate(0, 10, 1000, ["a"])[:, 0]
+
+    def exact(f):
+        matrix = np.array([[-(1 + 0.1 * f) / 0.8, 0.1 * f / 0.8], [0.5 * f, -0.5 * f]])
+        return np.array([1.25 * linalg.expm(matrix * t)[0, 0] for t in times])
+
+    race(
+        "two tanks with exchange; libRoadRunner",
+        lambda f: model.with_parameters(beta=0.1 * f).tracer(times).E,
+        theirs,
+        exact,
+        201,
+    )
+
+
+def loop():
+    times = np.linspace(0, 4.5, 1000)
+    units = {"tube": {"type": "pfr", "volume": 0.8}, "tank": {"type": "cstr", "volume": 0.2}}
+    units["loop"] = {"type": "recycle", "around": ["tube", "tank"], "ratio": "R"}
+    model = netsim.load(
+        {
+            "parameters": {"R": 3},
+            "feeds": {"feed": {"flow": 1}},
+            "units": units,
+            "streams": ["feed -> tube -> tank -> outlet"],
+        }
+    )
+
+    def theirs(f):
+        ratio = 3 * f
+        delay, tau = 0.8 / (1 + ratio), 0.2 / (1 + ratio)
+        passed, state, earlier = np.zeros(len(times)), [0.0], np.zeros_like
+        for start in np.arange(delay, times[-1], delay):
+
+            def change(t, c, earlier=earlier):
+                return ((1 + ratio * earlier(t - delay)) / (1 + ratio) - c) / tau
+
+            step = integrate.solve_ivp(
+                change, (start, start + delay), state, rtol=1e-8, atol=1e-10, dense_output=True
+            )
+            state, earlier, inside = step.y[:, -1], step.sol, (times >= start) & (times < start + delay)
+            if inside.any():
+                passed[inside] = step.sol(times[inside])[0]
+        return passed
+
+    def exact(f):
+        ratio, passes = 3 * f, np.arange(1, 40)[:, None]
+        arrived = stats.gamma.cdf(times - passes * 0.8 / (1 + ratio), passes, scale=0.2 / (1 + ratio))
+        return ((ratio / (1 + ratio)) ** (passes - 1) / (1 + ratio) * arrived).sum(axis=0)
+
+    race(
+        "tube and tank in a loop; method of steps",
+        lambda f: model.with_parameters(R=3 * f).tracer(times).F,
+        theirs,
+        exact,
+        21,
+    )
+
+
+def grid_step(shape, repeats):
+    grid, times = Grid(shape), np.linspace(0, 4, 201)
+    (path := FOLDER / "grid.yaml").write_text(grid.spec())
+    model = netsim.load(path)
+
+    def theirs(f):
+        matrix, entering = grid.balances(f)
+        options = {"method": "BDF", "jac": matrix, "t_eval": times, "rtol": 1e-6, "atol": 1e-9}
+        return (
+            integrate.solve_ivp(lambda _, c: matrix @ c + entering, (0, 4), 0 * entering, **options)
+            .y[grid.last]
+            .mean(axis=0)
+        )
+
+    def exact(f):
+        matrix, entering = grid.balances(f)
+        return 1 - sparse.linalg.expm_multiply(matrix, 1 + 0 * entering, 0, 4, len(times))[:, grid.last].mean(
+            axis=1
+        )
+
+    name = f"step through {grid.index.size} tanks; sparse BDF"
+    race(name, lambda f: model.with_parameters(v0=f).tracer(times).F, theirs, exact, max(repeats, 3), repeats)
+
+
+def grid_reaction():
+    import cantera
+
+    grid = Grid((10, 10, 10))
+    (path := FOLDER / "reacting.yaml").write_text(grid.spec("{equation: A + B -> C, k: 3}"))
+    thermo = "thermo: {model: constant-cp}"
+    # A + B -> C + D with equal molar masses keeps the gas's density, so it stands for a liquid.
+    phase = f"""
+phases: [{{name: gas, thermo: ideal-gas, elements: [Ar], species: [A, B, C, D], kinetics: gas}}]
+species: [{", ".join(f"{{name: {name}, composition: {{Ar: 1}}, {thermo}}}" for name in "ABCD")}]
+reactions: [{{equation: A + B => C + D, rate-constant: {{A: 3, b: 0, Ea: 0}}}}]
+"""
+
+    def theirs(f):
+        gas = cantera.Solution(yaml=phase)
+        gas.TPX = 300, 2.5 * cantera.gas_constant * 300, {"A": 1, "B": 1.5}
+        tanks = [
+            cantera.IdealGasMoleReactor(gas, energy="off", volume=volume, clone=True)
+            for volume in grid.volumes
+        ]
+        outside = cantera.Reservoir(gas, clone=True)
+        links = [(tanks[a], tanks[b], q) for a, b, q in grid.flows(f)]
+        links += [(outside, tanks[i], f * grid.lane) for i in grid.first] + [
+            (tanks[i], outside, f * grid.lane) for i in grid.last
+        ]
+        for source, target, flow in links:
+            cantera.MassFlowController(source, target, mdot=flow * gas.density)
+        network = cantera.ReactorNet(tanks)
+        network.preconditioner = cantera.AdaptivePreconditioner()
+        network.advance(20)
+        return np.mean([tanks[i].phase.concentrations[0] for i in grid.last])
+
+    def exact(f):
+        # B stays 0.5 above A, so one unknown for each tank is enough.
+        matrix, entering = grid.balances(f)
+        c = np.ones(len(entering))
+        for _ in range(12):
+            c -= sparse.linalg.spsolve(
+                matrix - sparse.diags(3 * (2 * c + 0.5)), matrix @ c + entering - 3 * c * (c + 0.5)
+            )
+        return c[grid.last].mean()
+
+    race(
+        "A + B on 1000 tanks, with loading; Cantera",
+        lambda f: netsim.load(path, v0=f).steady()["C_A"],
+        theirs,
+        exact,
+        5,
+        1,
+    )
+
+
+def start_up():
+    def run(*words):
+        return lambda _: subprocess.run([sys.executable, *words], check=True, capture_output=True)
+
+    spec = str(Path(__file__).parent.parent / "specs" / "examples" / "recycle.yaml")
+    race("netsim --help; import rtdpy", run("-m", "netsim", "--help"), run("-c", "import rtdpy"), None, 9)
+    race(
+        "netsim steady, tube with recycle; import rtdpy",
+        run("-m", "netsim", "steady", spec),
+        run("-c", "import rtdpy"),
+        None,
+        9,
+    )
+
+
+JOBS = {
+    "dispersion": dispersion,
+    "fit": fit,
+    "exchange": exchange,
+    "loop": loop,
+    "grid": lambda: grid_step((10, 10, 10), 7),
+    "large_grid": lambda: grid_step((25, 20, 20), 1),
+    "reaction": grid_reaction,
+    "start_up": start_up,
+}
+
+if __name__ == "__main__":
+    print(f"{os.cpu_count()} cores\n| job; peer | netsim | error | peer | error | times faster |")
+    for job in sys.argv[1:] or JOBS:
+        JOBS[job]()
