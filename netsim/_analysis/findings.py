@@ -83,13 +83,17 @@ def peaks(curve: Curve) -> tuple[Array, Array]:
     )
     grid = np.linspace(curve.time[0], curve.time[-1], count)
     values = np.interp(grid, curve.time, curve.E if curve.is_pulse else curve.F)
+    # A long record is averaged down first, or the wide filters would cost its length squared.
+    group = 1 + count // 3000
+    count //= group
+    grid, values = (array[: count * group].reshape(count, group).mean(axis=1) for array in (grid, values))
     step, order = grid[1] - grid[0], int(not curve.is_pulse)
     # Noise often grows with the signal, so it is measured along the curve as well.
     local = median_filter(abs(np.diff(values, 4, prepend=[values[0]] * 2, append=[values[-1]] * 2)), 41) / 5.6
-    white = np.maximum(curve.white, local * (curve.white > 0))
+    white = np.maximum(curve.white / math.sqrt(group), local * (curve.white > 0))
     wander = math.sqrt(max(curve.scatter**2 - curve.white**2, 0))
     best = np.array([np.argmax(np.interp(grid, curve.time, curve.E))]), np.array([curve.E.max()])
-    for width in 0.5 * 2.0 ** np.arange(max(0, int(math.log2(count / 2000))), max(1, math.log2(count / 25))):
+    for width in 0.5 * 2.0 ** np.arange(max(1, math.log2(count / 25))):
         density = gaussian_filter1d(values, width, order=order, mode="nearest") / step**order
         gain = np.linalg.norm(
             gaussian_filter1d(np.eye(1, 2 * int(5 * width) + 1, int(5 * width))[0], width, order=order)

@@ -97,7 +97,10 @@ class Analysis(Result):
             "tail": self.tail and self.tail._asdict(),
             "findings": [finding._asdict() for finding in self.findings],
             "assumed": dict(self._run._assumed),
-            "curve": dict(zip(("time", "E", "F", "theta", "E_theta"), self._curves())),
+            "curve": {
+                name: values[:: 1 + len(values) // 10_000]
+                for name, values in zip(("time", "E", "F", "theta", "E_theta"), self._curves())
+            },
         }
 
     def _curves(self) -> list[Array]:

@@ -1,0 +1,183 @@
+import math
+
+import numpy as np
+import pytest
+from networks import TANK, as_csv, chain, free, gamma, law, noisy, unit
+from scipy import optimize, signal
+
+import netsim
+
+TIMES = np.linspace(0, 60, 241)
+CURVE = gamma(4, 12)
+
+
+def cascade(tau=1, n=1):
+    return chain(
+        unit("tanks", "tau", n="N"), parameters={"tau": free(tau), "N": free(n)}, reactions=law("0.1*C_A")
+    )
+
+
+def values(fit):
+    return [item.value for item in fit.parameters.values()]
+
+
+@pytest.mark.parametrize("errors", ["absolute", "relative", "log"])
+def test_values_and_errors_against_scipy(errors):
+    times = TIMES[4:150:5]
+    reading = 7 * CURVE.pdf(times) * (1 + 0.03 * np.random.default_rng(1).standard_normal(len(times)))
+    change = np.log if errors == "log" else np.array
+    best, covariance = optimize.curve_fit(
+        lambda t, tau, n, scale: change(scale * gamma(n, tau).pdf(t)),
+        times,
+        change(reading),
+        [12, 4, 7],
+        reading if errors == "relative" else None,
+    )
+    found = netsim.fit(cascade(), netsim.Run(times, reading, baseline=0), errors=errors)
+    assert [*values(found), found.scale] == pytest.approx(best, rel=1e-5)
+    assert [item.stderr for item in found.parameters.values()] == pytest.approx(
+        np.sqrt(np.diag(covariance))[:2], rel=1e-3
+    )
+    assert found.predictions["X_A"].value == pytest.approx(
+        1 - (1 + 0.1 * best[0] / best[1]) ** -best[1], rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("reading", "options"),
+    [
+        (3 * CURVE.cdf(TIMES), {}),
+        (1 + 3 * CURVE.sf(TIMES), {"baseline": "fit"}),
+        (CURVE.cdf(TIMES) - CURVE.cdf(TIMES - 9), {"duration": 9}),
+        (gamma(6, 18).pdf(TIMES), {"inlet": gamma(2, 6).pdf(TIMES)}),
+        (gamma(6, 18).sf(TIMES), {"inlet": gamma(2, 6).sf(TIMES), "baseline": "fit"}),
+    ],
+)
+def test_every_input_from_a_poor_start(reading, options):
+    assert values(netsim.fit(cascade(1e5, 300), netsim.Run(TIMES, reading, **options))) == pytest.approx(
+        [12, 4], rel=3e-3
+    )
+
+
+def test_a_delay_is_found_and_known_to_one_sample():
+    model = chain(unit("pfr", "d"), unit("cstr", "V"), parameters={"d": free(50), "V": free(0.01)})
+    reading = noisy(gamma(1, 8).pdf(TIMES - 7.1), 0.005)
+    found = netsim.fit(model, netsim.Run(TIMES, reading, baseline=0))
+    low, high = found.parameters["d"].interval
+    assert 6.5 < low < 7.1 < high < 7.75
+    assert found.undetermined == ()
+
+
+def test_a_loop_is_found():
+    reading = noisy(sum(0.4 * 0.6 ** (j - 1) * gamma(25 * j, 6 * j).pdf(TIMES) for j in range(1, 30)), 0.01)
+    assert values(netsim.fit("recycle_tanks", netsim.Run(TIMES, reading))) == pytest.approx(
+        [15, 25, 1.5], rel=0.03
+    )
+
+
+def test_two_delays_cannot_be_separated():
+    model = chain(
+        unit("pfr", "a"),
+        unit("pfr", "b"),
+        unit("tanks", "V", n=4),
+        parameters={name: free(1) for name in "abV"},
+    )
+    found = netsim.fit(model, netsim.Run(TIMES, CURVE.pdf(TIMES - 5)))
+    assert found.undetermined == ("a", "b")
+    assert "a + b = 5" in " ".join(found.warnings)
+
+
+def test_bypass_needs_the_mass(write):
+    run = netsim.load_run(
+        write("d.csv", as_csv("t (min),C (mg/L)", TIMES, 50 * 0.75**2 / 6 * np.exp(-TIMES / 8))),
+        input="pulse",
+    )
+    blind = netsim.fit(write("net.yaml", TANK), run)
+    assert "alpha/(1 - beta) = 0.8" in " ".join(blind.warnings)
+    assert np.ptp(blind.predictions["X_A"].interval) > 0.3
+    assert values(netsim.fit("net.yaml", run, mass="5 g")) == pytest.approx([0.6, 0.25], rel=1e-5)
+
+
+def test_a_bound_is_flagged_and_kept():
+    found = netsim.fit(
+        chain(unit("tanks", 12, n="N"), parameters={"N": free(2, [1, 3])}),
+        netsim.Run(TIMES, CURVE.pdf(TIMES)),
+    )
+    assert found.parameters["N"].interval[1] == 3
+    assert "N is at its bound" in found.warnings[0]
+
+
+def test_intervals_hold_the_truth_under_correlated_noise():
+    held = classical = 0
+    for seed in range(30):
+        noise = signal.lfilter([0.436], [1, -0.9], np.random.default_rng(seed).standard_normal(341))[100:]
+        estimate = netsim.fit(
+            cascade(), netsim.Run(TIMES, CURVE.pdf(TIMES) + 1e-3 * noise, baseline=0)
+        ).parameters["tau"]
+        held += estimate.interval[0] < 12 < estimate.interval[1]
+        classical += abs(estimate.value - 12) < 2 * estimate.stderr
+    assert held >= 25 > classical
+
+
+def test_profile_intervals_agree_where_the_model_is_nearly_linear():
+    run = netsim.Run(TIMES, noisy(CURVE.pdf(TIMES), 0.01), baseline=0)
+    plain, profiled = (netsim.fit(cascade(), run, profile=flag).parameters["N"] for flag in (False, True))
+    assert np.ptp(profiled.interval) == pytest.approx(np.ptp(plain.interval), rel=0.02)
+    assert profiled.interval != plain.interval
+
+
+def test_a_joint_fit_over_flows_and_probes():
+    model = chain(
+        unit("cstr", "a"),
+        unit("cstr", "b"),
+        feeds={"feed": {"flow": "q"}},
+        parameters={"q": 1, "a": free(1), "b": free(1)},
+    )
+    first = netsim.Run(TIMES, 2 * gamma(1, 3).cdf(TIMES), at="u0", set={"q": 2})
+    both = netsim.Run(TIMES, 5 * (np.exp(-TIMES / 6) - np.exp(-TIMES / 2)) / 4)
+    found = netsim.fit(model, [first, both])
+    assert (values(found), found.scale) == (pytest.approx([6, 2]), pytest.approx((2, 5)))
+
+
+def test_kinetics_from_steady_runs(write):
+    left = np.array([0.8, 0.6, 0.4, 0.2])
+    model = chain(
+        unit("cstr", "tau"),
+        reactions=law("k*C_A^n"),
+        parameters={"tau": 1, "k": free(300), "n": free(1, [0, 3])},
+    )
+    path = write("runs.csv", as_csv("tau,C_A", (1 - left) / (0.8 * left**1.5), left))
+    assert values(netsim.fit(model, path, steady=True)) == pytest.approx([0.8, 1.5], rel=1e-6)
+
+
+def test_compare_finds_twins_and_survives_a_failure(write):
+    parameters = {"a": free(1), "b": free(1)}
+    units = unit("cstr", "a"), unit("pfr", "b")
+    early, late = (
+        chain(*order, name=name, parameters=parameters, reactions=law("C_A^2/8"))
+        for name, order in (("early", units), ("late", units[::-1]))
+    )
+    run = netsim.Run(TIMES, noisy(gamma(1, 8).cdf(TIMES - 8), 0.002))
+    found = netsim.compare(run, ["cstr", early, write("bad.yaml", "units: 3"), late])
+    assert [(fit.name, fit.same_curve_as) for fit in found.models] == [
+        ("early", ("late",)),
+        ("late", ("early",)),
+        ("cstr", ()),
+    ]
+    assert [fit.predictions["X_A"].value for fit in found.models[:2]] == pytest.approx(
+        [(math.sqrt(5) - 1) / 2, (3 - math.sqrt(3)) / 2], rel=3e-3
+    )
+    assert ([fit.weight for fit in found.models], list(found.failed)) == (
+        pytest.approx([0.5, 0.5, 0], abs=1e-3),
+        ["bad"],
+    )
+
+
+def test_the_library_finds_the_simple_truth_and_its_dead_volume(write):
+    run = netsim.Run(TIMES, noisy(CURVE.pdf(TIMES), 0.005), time_unit="min")
+    found = netsim.compare(run, volume="1.5 m^3", flow="100 L/min", k="6 1/h", jobs=1)
+    best = found.models[0]
+    assert (best.name, best.dead_volume) == ("tanks", pytest.approx(0.3, rel=0.02))
+    assert best.predictions["X_A"].value == pytest.approx(1 - 1.3**-4, rel=2e-3)
+    found.save("best.yaml")
+    assert netsim.load("best.yaml").check().volume == pytest.approx(1.5)
