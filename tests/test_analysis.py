@@ -114,3 +114,15 @@ def test_a_sharp_first_peak_is_not_a_washout():
         ).input
         == "pulse"
     )
+
+
+def test_noise_clipped_at_zero_is_still_noise():
+    times = np.arange(2000.0)
+    found = netsim.analyze(netsim.Run(times, np.maximum(noisy(gamma(4, 20).pdf(times), 0.02), 0)))
+    assert found.mean == pytest.approx(20, rel=0.08)
+
+
+def test_a_stated_area_does_not_bend_the_moments():
+    found = netsim.analyze(netsim.Run(TIMES, THREE.pdf(TIMES), scale=2))
+    assert found.mean == pytest.approx(10)
+    assert "50%" in found.warnings[0]

@@ -181,3 +181,25 @@ def test_the_library_finds_the_simple_truth_and_its_dead_volume(write):
     assert best.predictions["X_A"].value == pytest.approx(1 - 1.3**-4, rel=2e-3)
     found.save("best.yaml")
     assert netsim.load("best.yaml").check().volume == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_staircase(seed):
+    first, second, share = np.random.default_rng(seed).uniform([3, 20, 0.1], [18, 55, 0.9])
+    clean = share * (first <= TIMES) + (1 - share) * (second <= TIMES)
+    run = netsim.Run(TIMES, noisy(clean, 0.01), input="step", baseline=0)
+    assert netsim.fit("parallel_pfrs", run).sse <= ((run.signal - clean) ** 2).sum()
+
+
+def test_percent_in_steady_runs(write):
+    model = chain(unit("cstr", "tau"), reactions=law("k*C_A"), parameters={"tau": 1, "k": free(1)})
+    assert values(
+        netsim.fit(model, write("a.csv", "tau,X_A\n5,50%\n15,75%\n20,80%\n"), steady=True)
+    ) == pytest.approx([0.2])
+    with pytest.raises(netsim.InputError, match="percent"):
+        netsim.fit(model, write("b.csv", "tau,X_A\n5,50\n15,75\n20,80\n"), steady=True)
+
+
+def test_a_mistyped_candidate_is_bad_input():
+    with pytest.raises(netsim.InputError, match="'tanks'"):
+        netsim.compare(netsim.Run(TIMES, CURVE.pdf(TIMES)), ["tank", "cstr"])

@@ -249,3 +249,29 @@ def test_the_most_intermediate_and_a_target_out_of_reach():
 def test_a_sweep_is_a_grid_with_the_last_fastest():
     found = netsim.load("cstr").sweep({"k": [1, 2], "tau": "1:3:3"}, show="C_B/C_A")
     np.testing.assert_allclose(found["C_B/C_A"], [1, 2, 3, 2, 4, 6])
+
+
+def test_design_on_awkward_ranges():
+    assert netsim.load("cstr").design({"tau": (0, 1e11)}, target="X_A = 0.9")["tau"] == close(9)
+    model = chain(unit("tanks", n="n", backflow=1), reactions=law("C_A"), parameters={"n": 2})
+    with pytest.raises(netsim.InputError, match="whole"):
+        model.design({"n": (1, 9.5)}, maximize="X_A")
+
+
+def test_the_edge_of_washout_is_steady():
+    assert chain(unit("cstr"), reactions=law("C_A*C_B", "A + B -> 2 B")).steady()["C_A"] == 1
+
+
+def test_impossible_temperatures_are_errors():
+    feeds = {"feed": {"flow": 1, "concentrations": {"A": 1}, "temperature": 300}}
+    with pytest.raises(netsim.SolveError, match="absolute zero"):
+        chain(
+            unit("pfr"), reactions=law("C_A", enthalpy=5000), feeds=feeds, fluid={"heat_capacity": 1}
+        ).steady()
+    with pytest.raises(netsim.InputError, match="adds two temperatures"):
+        chain(unit("cstr", temperature="T0 + dT"), parameters={"T0": "25 degC", "dT": "10 degC"})
+
+
+def test_a_misspelt_charge_gets_a_warning():
+    model = chain(unit("cstr", initial={"concentrations": {"a": 1}}), reactions=law("C_A"))
+    assert "Did you mean 'A'" in model.check().warnings[0]

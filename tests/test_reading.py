@@ -152,3 +152,26 @@ def test_options_and_run_files(write, tmp_path):
 def test_pandas_columns():
     frame = pd.DataFrame({"when": pd.Timestamp("2025-01-01") + pd.to_timedelta(MINUTES, "min"), "C": SIGNAL})
     assert_read(netsim.Run(frame["when"], frame["C"]), 60, "s")
+
+
+def test_a_point_that_may_mark_thousands_is_refused(write):
+    write("d.csv", "t;C\n0;0\n1;767\n2;1.226\n3;395\n4;0\n")
+    with pytest.raises(netsim.InputError, match="--decimal"):
+        netsim.load_run("d.csv")
+    assert netsim.load_run("d.csv", decimal="comma").signal[2] == 1226
+
+
+def test_the_right_time_column_is_taken(write):
+    text = "time (min),A,time (min),Temp-compensated conductivity\n" + rows("{n},{n}1,{t},{c}\n")
+    assert_read(netsim.load_run(write("d.csv", text), signal="conductivity"))
+    assert netsim.load_run(write("d.csv", "0,0\n10,1\n20,2\n15,3\n30,4\n")).signal.tolist() == [0, 1, 3, 2, 4]
+
+
+def test_oddities_are_warnings_and_masks_are_kept():
+    times = np.arange(40.0)
+    signal = times**2 * np.exp(-times / 3)
+    spiked = np.where(times == 30, 9999, signal)
+    assert "repeat" in netsim.Run(times // 3, signal).warnings[0]
+    assert "9999 at 30" in netsim.Run(times, spiked).warnings[0]
+    assert "never falls" in netsim.Run(times, 3 + np.exp(-times / 9), input="pulse").warnings[0]
+    assert netsim.Run(times, np.ma.masked_greater(spiked, 100)).signal.max() == signal.max()

@@ -54,7 +54,10 @@ def _heard_until(signal: Array) -> int:
     """How many samples there are before the signal sinks into its noise for good."""
     white, total = levels.white_noise(signal), levels.noise(signal)
     width = 1 + 2 * (len(signal) // 50)
-    level = levels.smoothed(signal, width)
+    level, tail = levels.smoothed(signal, width), signal[-len(signal) // 4 :]
+    if 0.25 < np.mean(tail == tail.min()) < 0.75 and abs(tail.min()) <= total:
+        # A logger that writes no negative number leaves half the noise, whose mean is above zero.
+        level, white, total = level - tail.mean(), 1.3 * white, 1.3 * total
     counts = np.minimum(width, width // 2 + 1 + np.arange(len(signal))[::-1])
     clear = np.flatnonzero(level > 3.5 * np.sqrt(white**2 / counts + (total**2 - white**2)))
     if not white or not len(clear):
@@ -63,13 +66,13 @@ def _heard_until(signal: Array) -> int:
     return min(len(signal), clear[-1] + (sunk[0] if len(sunk) else len(signal)) + 2)
 
 
-def _of_pulse(time: Array, signal: Array, area: float | None) -> Curve:
+def _of_pulse(time: Array, signal: Array) -> Curve:
     white, scatter, count = levels.white_noise(signal), levels.noise(signal), _heard_until(signal)
     time, signal = time[:count], signal[:count]
     masses = trapezoid_weights(time) * signal
     if not masses.sum() > 0:
         raise ValueError
-    area = area or float(masses.sum())
+    area = float(masses.sum())
     mean = float(masses @ time / area)
     variance = float(masses @ (time - mean) ** 2 / area)
     passed = running_integral(time, signal) / area
@@ -119,7 +122,7 @@ def _of_step(time: Array, passed: Array, height: float) -> Curve:
 
 def _of_record(time: Array, signal: Array, kind: str, size: float | None, first: float | None) -> Curve:
     if kind == "pulse":
-        return _of_pulse(time, signal, size)
+        return _of_pulse(time, signal)
     if kind == "step":
         height = size or levels.ending(time, signal).level
     else:
@@ -133,7 +136,7 @@ def measured_curve(run: Run) -> Curve:
     """With a square pulse or a measured inlet, that input's own spread is taken out."""
     first = None if run._before is None else run._before - run.baseline
     try:
-        size = None if run._inlet is not None or not run.scale else run.scale * (run.duration or 1)
+        size = run.scale if run._inlet is None else None
         curve = _of_record(run.time, run._response, run.input, size, first)
         if run.duration:
             curve = _unsquared(curve, run.duration)
@@ -178,7 +181,7 @@ def _deconvolved(outlet: Curve, inlet: Curve) -> Curve:
     )
     wanted = np.append(np.interp(grid, outlet.time, outlet.F, left=0.0), np.zeros(len(roughness)))
     masses = optimize.nnls(np.vstack([shifted, roughness]), wanted, maxiter=20_000)[0]
-    curve = _of_pulse(delays, masses / trapezoid_weights(delays), None)
+    curve = _of_pulse(delays, masses / trapezoid_weights(delays))
     blur = 0.02 * curve.E.max()
     return curve._replace(size=outlet.size, mean=mean, variance=variance, white=0.0, scatter=blur)
 
@@ -196,13 +199,13 @@ class Tail(NamedTuple):
 def with_tail(curve: Curve, height_is_known: bool) -> Tail | None:
     """None where the end of the record does not decay."""
     time = curve.time
-    grid = np.linspace(time[-1] - 0.25 * np.ptp(time), time[-1], 300)
+    stretch, end = float(np.ptp(time)) / 12, float(time[-1])
+    grid = end - stretch * np.arange(299.5, 0, -1) / 100
     fading = curve.E if curve.is_pulse else 1 - curve.F
     a, b, c = np.interp(grid, time, fading).reshape(3, -1).mean(axis=1)
     early, late = (a, b) if curve.is_pulse or height_is_known else (a - b, b - c)
     if not 0 < late < 0.98 * early:
         return None
-    stretch, end = float(np.ptp(grid)) / 3, float(time[-1])
     decay = stretch / math.log(early / late)
     # The mean of an exponential over the last stretch, turned into its value at the end.
     at_end = (

@@ -275,6 +275,15 @@ def _check_response(run: Run, curve: Curve) -> None:
     signal, scatter = run._response, levels.white_noise(run._response)
     if np.std(signal) < 1.15 * scatter and np.ptp(signal) < 10 * scatter:
         raise InputError("the signal is only noise: no tracer stands out in it. Check --signal.", run._place)
+    if run._fits_baseline:
+        run._warnings.append(
+            f"A baseline can only be fitted with a model, so {run.baseline:.6g} is used. Give a number."
+        )
+    stated = (run.scale or 0) * (run.duration or 1)
+    if stated and run.input == "pulse" and run._inlet is None and abs(curve.size / stated - 1) > 0.02:
+        run._warnings.append(
+            f"The record's area is {curve.size / stated:.0%} of what --scale says. Its own area is used."
+        )
     if len(run.time) < 3:
         raise InputError(f"{len(run.time)} points are too few to analyse.", run._place)
     if run.input == "pulse" and run.time[0] > 0 and signal[0] > 0.1 * signal.max():

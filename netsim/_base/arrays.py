@@ -22,6 +22,7 @@ def frozen(values: ArrayLike) -> Array:
 def numbers(values: Any, label: str) -> Array:
     """A flat array of floats from a list, numpy array or pandas column."""
     try:
+        values = values.astype(float).filled(np.nan) if hasattr(values, "filled") else values
         array = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{label}: give a list of numbers.") from None

@@ -22,7 +22,9 @@ _IS_TIME = re.compile(
     r"(?i)time|zeit|\btemps\b|tiempo|\btempo\b|tijd|czas|elapsed|\bdate|datum|fecha|day fraction|pore vol|"
     r"время|时间|時間|시간|^(t|theta|θ|pv)($|[\W_])"
 )
-_IS_TEMPERATURE = re.compile(r"(?i)temp(?!s\b|o\b)|[°º]\s?[CF]|\bdeg\s?[CF]|^T\s*[(\[][CFK][)\]]|темп|温度")
+_IS_TEMPERATURE = re.compile(
+    r"(?i)^(?!.*(cond|spc|leitf|s/cm)).*(temp(?!s\b|o\b)|[°º]\s?[CF]|\bdeg\s?[CF]|^T\s*[(\[][CFK][)\]]|темп|温度)"
+)
 _IS_COUNTER = re.compile(
     r"(?i)^(no\.?|nr\.?|n|#|id|index|row|record|scan|sample( ?(no\.?|number|id|#))?|unnamed.*)$"
 )
@@ -107,6 +109,17 @@ def default_time(table: Table, taken: list[Column]) -> Column:
     named = [column for column in free if _says_time(column)]
     elapsed = [c for c in named if not c.is_clock and time_unit_in(c.name) and _is_monotonic(c)]
     rising = [column for column in free if _is_monotonic(column)]
+    if (
+        len(free) == 2
+        and not (taken or named)
+        and len(steps := _steps(free[0]))
+        and (steps > 0).mean() >= 0.6
+    ):
+        return free[0]
+    # Each signal may have a time column of its own, under the same heading.
+    twins = [c for c in named if c.name == named[0].name and taken and c.number < taken[0].number]
+    if len(twins) > 1:
+        return twins[-1]
     if len(free) + len(taken) > 2:
         # A counter gives way only to another column that rises evenly, as a time does.
         even = [
@@ -159,7 +172,7 @@ def default_signal(table: Table, taken: list[Column], warnings: list[str]) -> Co
 def usable(table: Table, column: Column, warnings: list[str]) -> None:
     """Refuse a column whose numbers are ambiguous, and mention its unreadable cells."""
     if column.doubt:
-        problem = f"in {column.label}, the comma of {quote(column.doubt)} may mark decimals or thousands."
+        problem = f"in {column.label}, the mark in {quote(column.doubt)} may mark decimals or thousands."
         raise InputError(f"{problem} Say which with --decimal comma or --decimal point.", Place(table.file))
     if np.isnan(column.values).all():
         raise InputError(f"{column.label} has no numbers. Choose another column.", Place(table.file))

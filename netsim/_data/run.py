@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,6 +110,7 @@ class Run:
             line, reason = self._baseline(axis[known] - zero, entering[known], after[known], own, "the inlet")
             self._inlet = (np.maximum(axis - zero, 0)[known & after], (entering[known] - line)[after[known]])
             self._assumed.append(("inlet's baseline", f"{line[0]:.6g} ({reason})"))
+        self._warnings += _oddities(self.time, self.signal)
         if self.time[0] > 2 * np.ptp(self.time):
             self._warnings.append(
                 f"The record begins at {self.time[0]:.6g}, long after time zero. If that is a clock, give --start."
@@ -283,7 +284,25 @@ class Run:
                 self._warnings.append(
                     f"At the start {what} is already at {readings[after][0]:.6g}, which is taken as bypass. If it is a background, give --baseline first."
                 )
+            elif (
+                given is None
+                and self.input == "pulse"
+                and not level
+                and readings[after].min() > max(0.1 * np.ptp(readings), 3 * levels.noise(readings))
+            ):
+                self._warnings.append(
+                    f"The baseline is taken as 0, but {what} never falls below {readings[after].min():.6g}. If that is a background, give --baseline."
+                )
         return np.full(len(time), float(level)), reason
+
+
+def _oddities(time: Array, signal: Array) -> Iterator[str]:
+    if (repeats := int((np.diff(time) == 0).sum())) > 0.1 * len(time):
+        yield f"{repeats} of {len(time)} times repeat the one before. Check for a coarse clock, or several sensors in one column."
+    if len(signal) >= 20:
+        spot = 1 + int(np.argmax(abs(np.diff(signal, 2))))
+        if abs(signal[spot - 1 : spot + 2 : 2] - signal[spot]).min() > 1.5 * np.ptp(np.delete(signal, spot)):
+            yield f"The reading {signal[spot]:.6g} at {time[spot]:.6g} stands alone. If it is a logger's error code, blank it."
 
 
 def _bare(given: Any, label: str) -> float:

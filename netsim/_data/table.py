@@ -22,6 +22,9 @@ from .numerals import decimal_evidence, is_missing, is_number, read_number, read
 from .text import SPACES, WITH_UNIT, Grid, Row, is_value, text_grid
 from .workbook import Workbook, is_workbook
 
+_SURELY_UNIT = re.compile(
+    r"(?i)^[(\[]|[/%°:]|^(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|ts|pp[mb]|m?v)$"
+)
 _CHUNK_CELLS = 200_000
 _UNIT_LIKE = re.compile(r"[(\[].*[)\]]|[^\s]{0,10}")
 
@@ -115,12 +118,11 @@ def _count(cells: list[str]) -> int:
 def _upright(grid: Grid) -> Grid:
     """A table laid out in rows is turned; its line numbers are then those of its columns."""
     full = [row for row in grid.sample if _count(row) > 2]
-    if not 1 < len(full) < min(20, max(map(len, full), default=0)) or len(grid.sample) > 100:
+    if not 1 < len(full) < min(20, max(map(len, full), default=0) - 1) or len(grid.sample) > 100:
         return grid
     labelled = all(not is_value(next(cell for cell in row if tidy(cell))) for row in full)
-    headed = any(
-        sum(bool(tidy(cell)) for cell in row) >= _count(full[0]) and not _count(row) for row in grid.sample
-    )
+    needed = _count(full[0]) if labelled else 2
+    headed = any(sum(bool(tidy(cell)) for cell in row) >= needed and not _count(row) for row in grid.sample)
     if headed or not (labelled or len(full) < 4):
         return grid
     rows = [cells for _, cells in grid.rows if _count(cells) > 2]
@@ -170,16 +172,16 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
             rows = itertools.chain([(line, cells)], rows)
             break
         if any(map(tidy, cells)):
-            above = [*above[-5:], (line, cells)]
+            above = [*above[-200:], (line, cells)]
     warnings = []
     # A first row whose time is missing or garbled must not be taken for the header.
-    while (
-        len(above) > 1
-        and _count(above[-1][1]) >= max(1, len(counts) - 1)
-        and not _count(above[-2][1])
-        and len(above[-2][1]) >= width
-    ):
-        warnings.append(f"{file}:{above.pop()[0]}: the time could not be read, so the row is skipped.")
+    heads = [i for i, (_, cells) in enumerate(above) if not _count(cells) and len(cells) >= width]
+    if heads and all(_count(cells) >= max(1, len(counts) - 1) for _, cells in above[heads[-1] + 1 :]):
+        warnings += [
+            f"{file}:{line}: the time could not be read, so the row is skipped."
+            for line, _ in above[heads[-1] + 1 :]
+        ]
+        above = above[: heads[-1] + 1]
     names, header_width = _header([cells for _, cells in above], list(counts), grid.delimiter, width)
     names |= {
         i: f"{names.get(i, '')} ({unit})".strip() for i, unit in units.items() if unit not in names.get(i, "")
@@ -238,16 +240,26 @@ def _header(
 
     if not rows:
         return {}, 0
+    # Some loggers put a row that says how each column was sampled under the units.
+    if len(rows) > 2 and not rows[-1][0] and _is_unit_row(rows[-2]):
+        rows.pop()
     names, units = rows[-1], []
-    for before in reversed(rows[-3:-1]):
-        short = all(_UNIT_LIKE.fullmatch(cell) for cell in names)
-        if short and coverage(before) >= max(2, coverage(names)):
-            names, units = before, names
+    if len(rows) > 1 and _is_unit_row(names) and coverage(rows[-2]) >= max(2, coverage(names)):
+        names, units = rows[-2], names
     if coverage(names) < 2 and len([cell for cell in names if cell]) < 2 and names[0]:
         return {}, 0
     merged = itertools.zip_longest(names, (unit.strip("()[]") for unit in units), fillvalue="")
     return {i: f"{name} ({unit})".strip() if unit else name for i, (name, unit) in enumerate(merged)}, len(
         names
+    )
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    is_named = any(re.match(r"(?i)(t|time|zeit|date)\b", cell) for cell in cells)
+    return (
+        not is_named
+        and all(_UNIT_LIKE.fullmatch(cell) for cell in cells)
+        and any(map(_SURELY_UNIT.search, cells))
     )
 
 
@@ -274,6 +286,10 @@ def _settle_marks(
             (column.mark,) = known
         elif doubtful and "," in doubtful:
             column.mark, column.doubt = ",", None if delimiter == ";" and not marks else doubtful
+        elif delimiter == ";" and doubtful and not marks:
+            # Where semicolons part the columns, 1.226 beside 767 may well be a thousand and more.
+            cells = [row[column.number - 1].strip() for row in body if len(row) >= column.number]
+            column.doubt = doubtful if any(len(cell) == 3 and cell.isdigit() for cell in cells) else None
         elif delimiter == ";" and not (doubtful or marks):
             column.mark = ","
 

@@ -15,7 +15,7 @@ from .numerals import is_missing, is_number
 Row: TypeAlias = tuple[int, list[str]]
 SPACES = " "
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s(?:[(\[][^)\]]{0,30}[)\]]|[AaPp]\.?[Mm]\b\.?))?)')
-WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s?([^\W\d_eE][^\s\d,;]{0,11}\d?)\s*")
+WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s?(%|[^\W\d_eE][^\s\d,;]{0,11}\d?)\s*")
 _SAMPLE = 400
 
 

@@ -40,15 +40,14 @@ def seeds(hints: Hints) -> Iterator[Part]:
         yield parallel(0.4, unit("cstr", 0.4 * mean), unit(kind, 0.6 * mean, 2 * n + 2))
     if "bypass" in hints.findings:
         yield bypass(0.2, unit("tanks", mean, n))
+    ratio = max(mean - first, 0.2 * mean) / max(second - first, 0.02 * mean)
+    forward, lap = (
+        unit("tanks", time * (1 + ratio), 15) for time in (first, min(second - first, 0.7 * first))
+    )
+    yield recycle(ratio, forward)
+    yield series(unit("pfr", max(2 * first - second, 0.3 * first)), recycle(ratio, lap))
     if hints.findings & {"recirculation", "multiple_peaks"}:
-        ratio = max(mean - first, 0.2 * mean) / max(second - first, 0.02 * mean)
-        forward = unit("tanks", first * (1 + ratio), 15)
-        yield recycle(ratio, forward)
         yield recycle(ratio, forward, unit("pfr", max(second - 2 * first, 0.05 * first) * ratio))
-        yield series(
-            unit("pfr", max(2 * first - second, 0.05 * first)),
-            recycle(ratio, unit("tanks", (second - first) * (1 + ratio), 15)),
-        )
 
 
 def _zoned(part: Part, share: float, trade: float) -> Part:

@@ -114,6 +114,9 @@ class CurveProblem(Problem):
         self.points = sum(len(record.observed.time) for record in records)
         self.linear_count = sum(record.observed.linear_count for record in records)
         self.total_squares = sum(record.observed.total_squares() for record in records)
+        kinds = [unit.type.name for unit in spec.units.values()]
+        has_echoes = kinds.count("pfr") + ("recycle" in kinds) > 1 and "pfr" in kinds
+        self.is_jagged = has_echoes and not all(record.run._is_plain_pulse for record in records)
         self.check_enough_points(records[0].run._place)
         if len(model._topology.names) <= _MOST_SKETCHED_NODES:
             self.quick = self._quick

@@ -35,6 +35,8 @@ class Problem:
     total_squares: float
     quick: Residuals | None = None
     first_error: NetsimError | None = None
+    # A staircase of impulses has many minima, and no slope at any of them.
+    is_jagged: bool = False
 
     def residuals_at(self, spot: Array) -> Array:
         raise NotImplementedError

@@ -88,6 +88,9 @@ class SteadyProblem(Problem):
                         )
                     self._settings[first + row][name] = value
                 elif value == value:
+                    if name.startswith("X_") and value > 1.2:
+                        problem = f"{name} is {value:.6g}, but a conversion is at most 1. For percent, head it '{name} (%)'."
+                        raise InputError(problem, Place(table.file, int(table.lines[row])))
                     self._nodes[name] = self._nodes.get(name) or read_result(
                         name, table.file, spec, self._known
                     )

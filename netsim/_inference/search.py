@@ -68,6 +68,9 @@ def shake(problem: Problem, best: Minimum, rounds: int = 4) -> Minimum:
     """A front that crosses a sample makes a step in the sum of squares, which no slope shows."""
     space = problem.space
     steps = np.multiply.outer(np.append(_NUDGES, -_NUDGES), np.eye(len(space))).reshape(-1, len(space))
+    if problem.is_jagged:
+        sizes = np.repeat(_NUDGES[:4], 15 * len(space))[:, None]
+        steps = np.vstack([steps, sizes * np.random.default_rng(0).standard_normal((len(sizes), len(space)))])
     for _ in range(rounds):
         trials = np.clip(best.spot + steps, space.lower, space.upper)
         cost = costs(problem.exact(trials))
@@ -98,14 +101,14 @@ def minimise(problem: Problem, seed: int = 0) -> Minimum:
     given = Minimum(space.start, float(costs(problem.exact(space.start[None]))[0]))
     best = given
     if len(space):
-        spots, cost = explore(problem, space.start[None], 1.0, seed)
+        spots, cost = explore(problem, space.start[None], 6.0 if problem.is_jagged else 1.0, seed)
         found = [
             polish(problem, spot) for spot in spots[cost <= 1.25 * cost[0] + 1e-4 * problem.total_squares][:3]
         ]
         best = min(found, key=lambda item: item.cost)
         if given.cost < 1.02 * best.cost or math.isinf(best.cost):
             best = min(polish(problem, given.spot), best, key=lambda item: item.cost)
-        if math.isfinite(best.cost) and is_rough(problem, best):
+        if math.isfinite(best.cost) and (is_rough(problem, best) or problem.is_jagged):
             best = shake(problem, best)
     if math.isinf(best.cost):
         raise problem.first_error or SolveError(

@@ -81,6 +81,8 @@ class Study:
                 vessel, run = read_vessel(run, unit, **self._given)
                 amount = area = None
                 if vessel.mass:
+                    if run.scale:
+                        raise InputError("--mass and --scale both fix the pulse's area. Keep one.")
                     if run.input != "pulse" or run._inlet is not None:
                         raise InputError("--mass fixes the area of a pulse. For other inputs, use --scale.")
                     amount = dose(vessel.mass, vessel.system.volume if vessel.flow else system.volume, run)
@@ -188,6 +190,11 @@ def compare(
         try:
             candidates[name] = study.candidate(source, settings, False, profiles)._replace(name=name)
         except NetsimError as error:
+            # A name that leads nowhere is a slip of the hand, not a candidate that failed.
+            if isinstance(source, str | os.PathLike) and not (
+                is_library_name(source) or os.path.exists(source)
+            ):
+                raise
             errors[name] = error
     known = {name: None for candidate in candidates.values() for name in candidate.model._spec.parameters}
     for name in settings if candidates else ():

@@ -162,6 +162,10 @@ class Chemistry:
 
     def cleaned(self, states: Array) -> Array:
         """An exhausted species is at zero, not at its floor."""
+        if self.has_temperature and (states[..., -1] < 1e-3).any():
+            raise SolveError(
+                "the temperature falls to absolute zero. Check the enthalpy and heat capacity, which are in J."
+            )
         states, guarded = np.maximum(states, 0.0), self.laws.guarded
         states[..., guarded] *= states[..., guarded] > self.floors[guarded]
         return states

@@ -123,6 +123,17 @@ def design(
         cost = Node("negate", (node,)) if goal[0] == "maximize" else node
         shown |= {} if goal[1] in ranges else {goal[1]: node}
     best = Optimizer(build, ranges, aims, cost).best()
+    if MET < best.miss < 1e-2:
+        # A very wide range is too coarse near its answer, so the search is repeated close by.
+        near = {
+            n: (max(ranges[n][0], v - abs(v) / 2), min(ranges[n][1], v + abs(v) / 2))
+            for n, v in best.point.items()
+        }
+        best = min(
+            best,
+            Optimizer(build, near, aims, cost).best()._replace(spot=best.spot),
+            key=lambda trial: trial.miss,
+        )
     if best.miss > MET:
         sides = [
             (aim.text, value_of(best.outcome, aim.left), value_of(best.outcome, aim.right)) for aim in aims

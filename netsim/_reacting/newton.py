@@ -132,6 +132,8 @@ class Stage:
             residual = self.residual(state)
             if not np.isfinite(residual).all():
                 return False
+            if not residual.any():
+                return True
             # Near the answer the old Jacobian serves, which saves most of a large network's time.
             if solver is None:
                 matrix = self.jacobian(state)

@@ -106,6 +106,9 @@ class Optimizer:
         )
         spots = np.vstack([spread_points(7 + 8 * size, size), corners])
         scan = [trial for spot in spots for trial in self._trials(spot, None)]
+        if isinstance(self._error, InputError) and len({id(trial.spot) for trial in scan}) <= len(corners):
+            # Only the ends of the ranges make a sound spec, as with a number that must be whole.
+            raise self._error
         if not scan:
             raise self._error or SolveError("the targets are undefined everywhere in the ranges. Check them.")
         if not self._targets:

@@ -83,7 +83,7 @@ def converge(balances: Balances, patient: bool = True) -> Array:
                 names = listing(
                     dict.fromkeys(balances.mesh.owner[node].partition(".")[0] for node in part), 5
                 )
-                advice = "Check that the rates are finite and bounded, or watch it with 'netsim transient'."
+                advice = "Check that the rates are bounded and T stays above 0 K, or watch it with 'netsim transient'."
                 raise SolveError(f"no steady state was found for {names}. {advice}")
     return state
 
@@ -199,4 +199,6 @@ def _come_to_rest(balances: Balances, network: Network) -> Array:
             break
         span *= 2
     advice = "Watch it with 'netsim transient', or list its unstable states with 'netsim steady --all'."
-    raise SolveError(f"the network does not settle: it oscillates. {advice}")
+    raise SolveError(
+        f"the network does not settle{': it oscillates' * (travel > 3 * swings[-1] > 1e-6)}. {advice}"
+    )

@@ -18,7 +18,7 @@ from .._network.flows import Network
 from .._network.views import origin_of
 from .._report.document import Block, Chart, Series, Sheet, Table, amount, thinned, titled
 from .._report.result import Result
-from .._spec.parameters import parameter_units
+from .._spec.parameters import parameter_units, used_by
 from .chemistry import Chemistry
 from .outcome import steady_outcome
 from .solver import settle
@@ -100,6 +100,13 @@ def sweep(network: Network, build: Build, lists: Mapping[str, Array], show: Sequ
     require_species(network)
     chemistry = Chemistry(network)
     shown, warnings = read_shown(show, network, chemistry), list(chemistry.warnings)
+    spec = network.spec
+    used = used_by(
+        [*(value for value, _ in spec.fields()), *(item.rate for item in spec.reactions)], spec.parameters
+    )
+    warnings += [
+        f"Nothing in the spec uses {name}, so varying it has no effect." for name in lists if name not in used
+    ]
     points = [
         dict(zip(lists, values)) for values in itertools.product(*(item.tolist() for item in lists.values()))
     ]

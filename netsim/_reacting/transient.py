@@ -97,6 +97,12 @@ def transient(network: Network, times: Array | None, show: Sequence[str]) -> Tra
     if times.min() < 0:
         raise InputError(f"--times: {times.min():.6g} is before the start. Times run from 0.")
     supplies, warnings = _direct_supplies(network, chemistry, times), list(chemistry.warnings)
+    for name in (name for name, unit in network.spec.units.items() if unit.initial and chemistry.is_gas):
+        filled = float(chemistry.expansion(chemistry.initial(name)))
+        if filled > 1.01 or (filled < 0.99 and network.spec.units[name].type.role == "batch"):
+            warnings.append(
+                f"The gas in {name} starts at {filled:.4g} times the network's one pressure, and is scaled to it."
+            )
     passing: dict[str, Passing] = {}
     if any(node not in topology.feeds and node not in topology.batches for node in network.live):
         if _changes_volume(chemistry):

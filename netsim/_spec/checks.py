@@ -49,6 +49,7 @@ def checked(spec: Spec, is_stated: bool) -> Spec:
     _check_names(spec)
     _check_units(spec)
     _check_fluid(spec)
+    _check_degrees(spec)
     if not is_stated and (spec.system.time or spec.system.volume):
         _refuse_bare_sizes(spec)
     dimensions, warnings = check_dimensions(spec, {})
@@ -96,6 +97,29 @@ def _check_fluid(spec: Spec) -> None:
             raise reaction.rate.error("it uses T, but nothing has a temperature. Give the feed one.")
     if spec.heat_capacity and not spec.has_temperature:
         raise spec.heat_capacity.error("a heat balance needs temperatures. Give the feed one.")
+
+
+def _check_degrees(spec: Spec) -> None:
+    """25 degC is 298.15 K, so adding two such values adds 273.15 K too many."""
+    quantities = {name: item.value.quantity for name, item in spec.parameters.items()}
+    on_a_scale = {
+        name
+        for name, quantity in quantities.items()
+        if quantity and quantity.measure and quantity.measure.zero
+    }
+    values = (
+        [*(item.value for item in spec.parameters.values()), *(value for value, _ in spec.fields())]
+        if on_a_scale
+        else []
+    )
+    for value in values:
+        if (
+            value.node.kind == "sum"
+            and sum(arg.kind == "name" and arg.value in on_a_scale for arg in value.node.args) > 1
+        ):
+            raise value.error(
+                f"{quote(value.text)} adds two temperatures. Give a difference in K, such as '10 K'."
+            )
 
 
 def _refuse_bare_sizes(spec: Spec) -> None:
@@ -159,8 +183,12 @@ def check_dimensions(
 def _unused(spec: Spec) -> Iterator[str]:
     reacting = [name for reaction in spec.reactions for name in reaction.left | reaction.right]
     in_rates = {name for reaction in spec.reactions for name in reaction.rate.names}
-    for feed in spec.feeds.values() if reacting and not spec.is_gas else ():
-        for name, value in feed.concentrations.items():
+    supplies = [
+        *(feed.concentrations for feed in spec.feeds.values()),
+        *(unit.initial for unit in spec.units.values()),
+    ]
+    for supply in supplies if reacting and not spec.is_gas else ():
+        for name, value in supply.items():
             if name not in reacting and f"C_{name}" not in in_rates:
                 hint = suggest(name, reacting)
                 hint = hint if hint.startswith("Did") else "It passes through as an inert."

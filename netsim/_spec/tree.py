@@ -111,6 +111,8 @@ def read_tree(text: str, file: str, with_spans: bool = False) -> Item:
 
 def _syntax_error(error: yaml.MarkedYAMLError, place: Any) -> InputError:
     at: Place = place(error.problem_mark.line if error.problem_mark else 0)
+    if "nesting" in (error.problem or ""):
+        return InputError(f"lists and mappings are nested over {limits.YAML_DEPTH} deep.", at)
     advice = "Check the indentation, and put quotes round text that holds ': ' or starts with a sign."
     if "\t" in at.text[: len(at.text) - len(at.text.lstrip())]:
         advice = "Indent with spaces, not tabs."
