@@ -35,7 +35,8 @@ def race(name, ours, theirs, reference, repeats, peer_repeats=None):
         cells.append((statistics.median(seconds), error))
     (own, own_error), (peer, peer_error) = cells
     print(
-        f"| {name} | {own * 1e3:.3g} ms | {own_error} | {peer * 1e3:.4g} ms | {peer_error} | {peer / own:.3g} |",
+        f"| {name} | {own * 1e3:.3g} ms | {own_error} | "
+        f"{peer * 1e3:.4g} ms | {peer_error} | {peer / own:.3g} |",
         flush=True,
     )
 
@@ -108,9 +109,11 @@ def fit():
     )
 
 
-_SBML = """<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1"><model><listOfParameters>
+_SBML = """<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1">
+<model><listOfParameters>
 <parameter id="a" value="1.25" constant="false"/><parameter id="b" value="0" constant="false"/>
-<parameter id="q" value="0.1" constant="true"/></listOfParameters><listOfRules>{}</listOfRules></model></sbml>"""
+<parameter id="q" value="0.1" constant="true"/></listOfParameters>
+<listOfRules>{}</listOfRules></model></sbml>"""
 _RULE = """<rateRule variable="{0}"><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><divide/><apply><minus/>
 <apply><times/><ci>q</ci><apply><minus/><ci>{1}</ci><ci>{0}</ci></apply></apply>{2}</apply><cn>{3}</cn></apply></math>
 </rateRule>"""

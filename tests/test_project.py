@@ -14,7 +14,10 @@ from networks import EXAMPLES, ROOT
 import netsim
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "base values report units spec network stepping tracer reacting symbolic data model analysis inference discovery api cli"
+LAYERS = (
+    "base values report units spec network stepping tracer reacting "
+    "symbolic data model analysis inference discovery api cli"
+)
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_first_order_does_not_depend_on_mixing(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_moieties_are_conserved(seed):
-    reactions = law("C_A*sqrt(C_B)", "A + 2 B -> C") + [{"equation": "C <=> 2 D", "k": 1, "K": 0.5}]
+    reactions = [*law("C_A*sqrt(C_B)", "A + 2 B -> C"), {"equation": "C <=> 2 D", "k": 1, "K": 0.5}]
     values = random_network(seed, reactions, {"A": 1, "B": 3})[0].steady().values
     for name in ("", "u1.", "u3."):
         a, b, c, d = (values[f"{name}C_{species}"] for species in "ABCD")

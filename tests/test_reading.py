@@ -102,7 +102,10 @@ def test_workbooks_are_told_by_content(tmp_path, kind):
 
 
 def test_the_last_note_before_the_response_is_the_start(write):
-    text = "Time\tC\n10:00:00\t2\npump on\n10:00:10\t2.1\n10:00:20\t1.9\ndye\n10:00:30\t2\n10:00:40\t9\nstirred\n10:00:50\t2\n"
+    text = (
+        "Time\tC\n10:00:00\t2\npump on\n10:00:10\t2.1\n10:00:20\t1.9\n"
+        "dye\n10:00:30\t2\n10:00:40\t9\nstirred\n10:00:50\t2\n"
+    )
     run = netsim.load_run(write("d.txt", text))
     assert (run.time.tolist(), run.baseline, run.warnings) == ([0, 10, 20], 2, ())
     assert netsim.load_run("d.txt", start="10:00:20").time.tolist() == [0, 10, 20, 30]

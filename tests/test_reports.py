@@ -109,11 +109,16 @@ def test_a_browser_draws_the_report_without_the_network(write, command, tmp_path
     # The policy reports, and blocks, anything that the page would fetch.
     watch = """<meta http-equiv="Content-Security-Policy" content="default-src data: 'unsafe-inline'"><script>
     let fetched = 0; addEventListener("securitypolicyviolation", () => fetched++);
-    const drawn = s => [...document.querySelectorAll(s)].filter(e => e.getBoundingClientRect().height > 15).length;
-    addEventListener("load", () => setTimeout(() => document.title = `${drawn("svg")} ${drawn("mfrac")} ${fetched}`));
+    const drawn = s => [...document.querySelectorAll(s)]
+        .filter(e => e.getBoundingClientRect().height > 15).length;
+    addEventListener("load", () => setTimeout(
+        () => document.title = `${drawn("svg")} ${drawn("mfrac")} ${fetched}`));
     </script>"""
     write("r.html", Path("r.html").read_text("utf-8").replace("<head>", "<head>" + watch))
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = (
+        "headless disable-gpu disable-quic no-first-run "
+        "disable-background-networking disable-component-update disable-sync"
+    )
     flags += (
         " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0) + " virtual-time-budget=2000 dump-dom"
     )

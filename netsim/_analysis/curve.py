@@ -170,7 +170,9 @@ def _unsquared(curve: Curve, duration: float) -> Curve:
 
 
 def _deconvolved(outlet: Curve, inlet: Curve) -> Curve:
-    """The shape of F is the least-squares blend of delays, none negative, that turns the inlet into the outlet."""
+    """The shape of F is the least-squares blend of delays, none negative, that turns
+    the inlet into the outlet.
+    """
     mean, variance = outlet.mean - inlet.mean, outlet.variance - inlet.variance
     reach = min(outlet.time[-1], max(mean, 0) + 8 * math.sqrt(max(variance, 0)) + 0.1 * outlet.mean)
     delays, grid = np.linspace(0, reach, 121), np.linspace(0, outlet.time[-1], 600)

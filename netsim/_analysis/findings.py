@@ -139,7 +139,8 @@ def shape_findings(curve: Curve, unit: str | None) -> Iterator[Finding]:
     if len(times) > 1 and times[0] < 0.2 * curve.mean:
         yield _finding(
             "bypass",
-            f"a separate peak comes at {amount(float(times[0]), unit, 3)}, {times[0] / curve.mean:.2g} of the mean",
+            f"a separate peak comes at {amount(float(times[0]), unit, 3)}, "
+            f"{times[0] / curve.mean:.2g} of the mean",
         )
     elif (jump := _early_jump(curve)) > max(0.04, 8 * noise_of_f):
         yield _finding("bypass", f"about {jump:.0%} of the tracer arrives at once, before 0.2 of the mean")
@@ -159,7 +160,8 @@ def shape_findings(curve: Curve, unit: str | None) -> Iterator[Finding]:
         if late > early * (1.3 + (3 * curve.doubt if curve.is_pulse else 6 * curve.scatter) / beyond):
             yield _finding(
                 "long_tail",
-                f"{beyond:.0%} leaves after 3 times t50, and there the decay is {late / early:.2g} times slower",
+                f"{beyond:.0%} leaves after 3 times t50, "
+                f"and there the decay is {late / early:.2g} times slower",
             )
 
 
@@ -189,7 +191,8 @@ def record_findings(run: Run) -> Iterator[Finding]:
     elif is_moving and end.change < 0 < end.level:
         yield _finding(
             "truncated",
-            f"the signal is still falling at the end, by {-end.change / peak:.1%} of the peak in the last tenth",
+            "the signal is still falling at the end, "
+            f"by {-end.change / peak:.1%} of the peak in the last tenth",
         )
     is_fading = end.change < -0.06 * end.level < 0 or levels.falls_towards(run.time, signal) == 0
     if (

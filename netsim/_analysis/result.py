@@ -116,7 +116,10 @@ class Analysis(Result):
 
     def _blocks(self) -> list[Block]:
         count = len(self.findings)
-        lead = f"Mean residence time {amount(self.mean, self.time_unit)}; the nearest ideal pattern is {self.pattern} flow. "
+        lead = (
+            f"Mean residence time {amount(self.mean, self.time_unit)}; "
+            f"the nearest ideal pattern is {self.pattern} flow. "
+        )
         blocks: list[Block] = [
             Text(
                 lead
@@ -135,7 +138,10 @@ class Analysis(Result):
             moments = (
                 f"mean {amount(tail.mean, self._unit(1))} and variance {amount(tail.variance, self._unit(2))}"
             )
-            shares = f"{tail.share_of_area:.1%} of the tracer, {tail.share_of_mean:.1%} of that mean and {tail.share_of_variance:.1%} of that variance"
+            shares = (
+                f"{tail.share_of_area:.1%} of the tracer, {tail.share_of_mean:.1%} "
+                f"of that mean and {tail.share_of_variance:.1%} of that variance"
+            )
             blocks.append(Text(f"With an exponential tail added: {moments}. The tail holds {shares}."))
         if self.predictions:
             names = list(self.predictions["pfr"])
@@ -186,7 +192,10 @@ class Analysis(Result):
         )
         if len(set(time[fitted])) > 1:
             slope, intercept = np.polyfit(time[fitted], height[fitted], 1)
-            label = f"line: delay {amount(-intercept / slope, self.time_unit, 3)}, then a tank of {amount(1 / slope, self.time_unit, 3)}"
+            label = (
+                f"line: delay {amount(-intercept / slope, self.time_unit, 3)}, "
+                f"then a tank of {amount(1 / slope, self.time_unit, 3)}"
+            )
             if intercept > -0.02:
                 active = math.exp(-intercept) / slope
                 size = (
@@ -213,7 +222,8 @@ def analyze(run: Run, volume: Any, flow: Any, mass: Any, k: Any, kinetics: Netwo
     tanks, peclet = curve.mean**2 / variance, closed_peclet(variance / curve.mean**2)
     if math.isnan(variance):
         warnings.append(
-            "The variance is not above zero: the samples are too far apart for this curve, or the baseline is off."
+            "The variance is not above zero: "
+            "the samples are too far apart for this curve, or the baseline is off."
         )
     area = curve.size if run.input == "pulse" else None
     recovery = None
@@ -235,7 +245,8 @@ def analyze(run: Run, volume: Any, flow: Any, mass: Any, k: Any, kinetics: Netwo
     chemistry = borrowed_chemistry(vessel.k, kinetics, unit)
     if kinetics and not system.time and run._source.clock_start is not None:
         warnings.append(
-            f"{kinetics.spec.file} has bare numbers, so its rates are taken as per {unit}, like the clock times."
+            f"{kinetics.spec.file} has bare numbers, "
+            f"so its rates are taken as per {unit}, like the clock times."
         )
     predicted = predictions(curve, tanks, peclet, chemistry, warnings) if chemistry else {}
     t10, t50, t90 = map(curve.quantile, (0.1, 0.5, 0.9))

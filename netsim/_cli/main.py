@@ -21,7 +21,7 @@ from .parser import COMMANDS, overview, parser_for
 def main(arguments: Sequence[str] | None = None) -> int:
     # A spec's matrices are small or sparse, and the threads would cost more to start than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing sympy and scipy makes a million lasting objects, which the collector would scan again and again.
+    # Importing sympy and scipy makes many lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

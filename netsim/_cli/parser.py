@@ -268,7 +268,8 @@ COMMANDS: dict[str, tuple[str, Callable[[Parser], None] | None, str, str]] = {
 def overview() -> str:
     commands = "".join(f"  {name:<11}{about}\n" for name, (about, *_) in COMMANDS.items())
     return (
-        f"usage: netsim COMMAND [options]\n\nnetsim {__version__}: tracer curves, conversion and equations for networks of "
+        f"usage: netsim COMMAND [options]\n\nnetsim {__version__}: "
+        "tracer curves, conversion and equations for networks of "
         f"ideal reactors.\n\ncommands:\n{commands}\nexample:\n  netsim compare pulse.csv -o report.html\n\n"
         "'netsim COMMAND --help' gives a command's options, and 'netsim --version' the version."
     )

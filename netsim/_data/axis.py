@@ -141,7 +141,8 @@ def _two_parts(column: Column, seconds: Array, clock: str | None, warnings: list
             clock = "m:s" if seconds.max() > DAY else "h:m"
             other = "h:m" if clock == "m:s" else "m:s"
             warnings.append(
-                f"The times in {column.label} are taken as {clock}. If they are {other}, give --clock {other}."
+                f"The times in {column.label} are taken as {clock}. "
+                f"If they are {other}, give --clock {other}."
             )
     if clock == "h:m":
         return seconds
@@ -149,7 +150,10 @@ def _two_parts(column: Column, seconds: Array, clock: str | None, warnings: list
 
 
 def rising_order(time: Array, place: Callable[[int], Place], warnings: list[str]) -> Array:
-    """Newest first is turned round, and a few stray rows are sorted. A clock that starts again is an error."""
+    """Newest first is turned round, and a few stray rows are sorted.
+
+    A clock that starts again is an error.
+    """
     steps = np.diff(time)
     order = np.arange(len(time))[:: -1 if (steps < 0).sum() > (steps > 0).sum() else 1]
     back = np.flatnonzero(np.diff(time[order]) < 0)

@@ -164,7 +164,8 @@ def default_signal(table: Table, taken: list[Column], warnings: list[str]) -> Co
     ]
     if others:
         warnings.append(
-            f"The signal is taken from {likely[0].label}. For {listing(c.label for c in others)}, use --signal."
+            f"The signal is taken from {likely[0].label}. "
+            f"For {listing(c.label for c in others)}, use --signal."
         )
     return likely[0]
 
@@ -180,5 +181,6 @@ def usable(table: Table, column: Column, warnings: list[str]) -> None:
         line, cell = column.unread[0]
         more = f", and {len(column.unread) - 1} more," * (len(column.unread) > 1)
         warnings.append(
-            f"{table.file}:{line}: {quote(cell)} in {column.label}{more} could not be read, so the row is skipped."
+            f"{table.file}:{line}: {quote(cell)} in {column.label}{more} "
+            "could not be read, so the row is skipped."
         )

@@ -113,7 +113,8 @@ class Run:
         self._warnings += _oddities(self.time, self.signal)
         if self.time[0] > 2 * np.ptp(self.time):
             self._warnings.append(
-                f"The record begins at {self.time[0]:.6g}, long after time zero. If that is a clock, give --start."
+                f"The record begins at {self.time[0]:.6g}, "
+                "long after time zero. If that is a clock, give --start."
             )
 
     @property
@@ -219,7 +220,8 @@ class Run:
             if self._source.clock_start is None:
                 for time, line, text in notes[-1:]:
                     self._warnings.append(
-                        f"Times count from 0. If {quote(text)} on line {line} marks the injection, give --start {time:.6g}."
+                        f"Times count from 0. If {quote(text)} on line "
+                        f"{line} marks the injection, give --start {time:.6g}."
                     )
             elif notes:
                 zero, reason = (
@@ -229,7 +231,8 @@ class Run:
             else:
                 reason = "the first row"
                 self._warnings.append(
-                    "Nothing marks the injection, so the start is the first row. If it came later, give --start."
+                    "Nothing marks the injection, so the start is the first row. "
+                    "If it came later, give --start."
                 )
         self._assumed.append(("start", f"{amount(zero, self.time_unit, 6)} ({reason})"))
         return zero
@@ -282,7 +285,8 @@ class Run:
                 and readings[after][0] > max(0.03 * np.ptp(readings), 4 * levels.noise(readings))
             ):
                 self._warnings.append(
-                    f"At the start {what} is already at {readings[after][0]:.6g}, which is taken as bypass. If it is a background, give --baseline first."
+                    f"At the start {what} is already at {readings[after][0]:.6g}, "
+                    "which is taken as bypass. If it is a background, give --baseline first."
                 )
             elif (
                 given is None
@@ -291,18 +295,25 @@ class Run:
                 and readings[after].min() > max(0.1 * np.ptp(readings), 3 * levels.noise(readings))
             ):
                 self._warnings.append(
-                    f"The baseline is taken as 0, but {what} never falls below {readings[after].min():.6g}. If that is a background, give --baseline."
+                    f"The baseline is taken as 0, but {what} never falls below {readings[after].min():.6g}. "
+                    "If that is a background, give --baseline."
                 )
         return np.full(len(time), float(level)), reason
 
 
 def _oddities(time: Array, signal: Array) -> Iterator[str]:
     if (repeats := int((np.diff(time) == 0).sum())) > 0.1 * len(time):
-        yield f"{repeats} of {len(time)} times repeat the one before. Check for a coarse clock, or several sensors in one column."
+        yield (
+            f"{repeats} of {len(time)} times repeat the one before. "
+            "Check for a coarse clock, or several sensors in one column."
+        )
     if len(signal) >= 20:
         spot = 1 + int(np.argmax(abs(np.diff(signal, 2))))
         if abs(signal[spot - 1 : spot + 2 : 2] - signal[spot]).min() > 1.5 * np.ptp(np.delete(signal, spot)):
-            yield f"The reading {signal[spot]:.6g} at {time[spot]:.6g} stands alone. If it is a logger's error code, blank it."
+            yield (
+                f"The reading {signal[spot]:.6g} at {time[spot]:.6g} stands alone. "
+                "If it is a logger's error code, blank it."
+            )
 
 
 def _bare(given: Any, label: str) -> float:

@@ -188,7 +188,8 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
     }
     if above and not names and grid.delimiter == SPACES and len(above[-1][1]) > 1:
         warnings.append(
-            f"{file}:{above[-1][0]}: this line does not split into one name for each column, so it is not used as a header."
+            f"{file}:{above[-1][0]}: this line does not split into "
+            "one name for each column, so it is not used as a header."
         )
     used = sorted(counts.keys() | {i for i, name in names.items() if name and i < 2000})
     columns = [_column(i, names.get(i, ""), [row[i] for row in body if i < len(row)]) for i in used]
@@ -316,7 +317,10 @@ class _Reader:
             chunk = [row for row in chunk if row[0] not in odd]
         for line, cells in (row for row in chunk if len(row[1]) > self.most_cells):
             if cells[int(self.most_cells)].strip().isdigit() and is_value(cells[self._lead]):
-                problem = "this row has more cells than the header, so commas may stand for both decimals and columns."
+                problem = (
+                    "this row has more cells than the header, "
+                    "so commas may stand for both decimals and columns."
+                )
                 raise InputError(
                     f"{problem} Export it with semicolons or tabs.", Place(self._file, line, ",".join(cells))
                 )

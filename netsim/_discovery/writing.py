@@ -46,7 +46,8 @@ class Writer:
             f"{kind}: {json.dumps(unit) if ' ' in unit else unit}" for kind, unit in system.as_dict().items()
         )
         lines = [
-            "# Proposed by netsim discover. Units in series may come in any order: the tracer curve is the same.",
+            "# Proposed by netsim discover. "
+            "Units in series may come in any order: the tracer curve is the same.",
             f"name: {describe(self._root)}",
             *[f"unit_system: {{{stated}}}"] * bool(stated),
             "parameters:",

@@ -82,7 +82,10 @@ def parameter_warnings(space: Space, spot: Array, known: Uncertainty, vague: lis
     cure = " Give --mass or --scale, or use a step." if known.blind_scale else " Fix one of them."
     if len(group) > 1:
         names = [space.names[i] for i in group]
-        yield f"The data cannot separate {_joined(names)}: it fixes only {_combination(names, values[group], directions[:, group])}.{cure}"
+        yield (
+            f"The data cannot separate {_joined(names)}: "
+            f"it fixes only {_combination(names, values[group], directions[:, group])}.{cure}"
+        )
     if rest := [name for name in vague if len(group) < 2 or space.names.index(name) not in group]:
         apart = " apart from the scale" * known.blind_scale
         yield f"The data does not determine {_joined(rest)}{apart}.{cure * known.blind_scale}"
@@ -91,8 +94,10 @@ def parameter_warnings(space: Space, spot: Array, known: Uncertainty, vague: lis
 def residual_warnings(known: Uncertainty, points: int) -> Iterator[str]:
     if known.effective_points < 0.55 * points:
         yield (
-            f"The residuals have structure left in them (correlation {known.correlation:.2f} from point to point): the "
-            "model misses something, or the sensor wanders. The intervals allow for it; the standard errors do not."
+            "The residuals have structure left in them (correlation "
+            f"{known.correlation:.2f} from point to point): the "
+            "model misses something, or the sensor wanders. "
+            "The intervals allow for it; the standard errors do not."
         )
     if not np.isfinite(known.classical).all():
         yield "There are as many unknowns as points, so nothing can be said of the errors."

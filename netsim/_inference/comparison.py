@@ -67,7 +67,10 @@ def conversion_range(key: str | None, values: Sequence[float]) -> str:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(Result):
-    """`models` is ranked, best first. `failed` gives the reason for each candidate that could not be fitted."""
+    """`models` is ranked, best first.
+
+    `failed` gives the reason for each candidate that could not be fitted.
+    """
 
     models: tuple[RankedFit, ...]
     failed: Mapping[str, str]
@@ -161,7 +164,10 @@ class Comparison(Result):
 
     def _blocks(self) -> list[Block]:
         best = self.models[0]
-        lead = f"Best of {len(self.models)}: {best.name}, with a weight of {best.weight:.2f} and r² = {best.r2:.4f}."
+        lead = (
+            f"Best of {len(self.models)}: {best.name}, "
+            f"with a weight of {best.weight:.2f} and r² = {best.r2:.4f}."
+        )
         worth = min(self.models, key=lambda fit: fit.sse).effective_points
         note = f"The residuals are correlated, so the ranking counts the {best.points} points as {worth:.0f}."
         blocks: list[Block] = [

@@ -20,6 +20,7 @@ from .._tracer.inlet import Inlet, respond
 from .._tracer.signals import TRACER, build_signals, injection_shares, probe_shares
 from .._tracer.transfer import Transfer
 from .._values.expression import ARRAYS
+from .fronts import front_steps
 from .observed import ERRORS, Observed
 from .problem import Linearised, Problem
 from .sketch import Sketch
@@ -237,6 +238,11 @@ class CurveProblem(Problem):
             ):
                 return math.inf
         return float(((np.concatenate(exact) - self.quick(spot[None])[0]) ** 2).sum())
+
+    def sample_steps(self, spot: Array) -> Array:
+        if not self.is_jagged:
+            return super().sample_steps(spot)
+        return front_steps(self, lambda where: self.network(0, where), self.records[0].run, spot)
 
     def cloud(self, count: int, random: np.random.Generator) -> Array:
         """Spots at which the units' own fields have usual values, whatever the parameters stand for."""

@@ -80,7 +80,8 @@ def fit_curves(candidate: Candidate) -> Fit:
         model = with_dead_volume(model, dead)
         if active > 1.005 * vessel.volume:
             warnings.append(
-                f"The fitted volume is {active / vessel.volume:.0%} of the vessel's. Check --volume, --flow and the start."
+                f"The fitted volume is {active / vessel.volume:.0%} of the vessel's. "
+                "Check --volume, --flow and the start."
             )
     single = len(scales) == 1
     return _finish(
@@ -135,7 +136,8 @@ def _finish(problem: Problem, best: Minimum, candidate: Candidate, warnings: lis
     ]
     if idle and candidate.records:
         warnings.append(
-            f"A tracer says nothing of {', '.join(idle)}, so the spec's value is kept and its error is left out."
+            f"A tracer says nothing of {', '.join(idle)}, "
+            "so the spec's value is kept and its error is left out."
         )
     if not spec.free:
         warnings.append("The spec has no free parameter. Free one with 'fit: true' or 'fit: [low, high]'.")

@@ -49,18 +49,22 @@ class Problem:
         """The sum of squares between the quick curve and the exact one."""
         return 0.0
 
+    def sample_steps(self, spot: Array) -> Array:
+        """Steps that each move one front by a sample or a few, and leave the others where they are."""
+        return np.zeros((0, len(spot)))
+
     def linearise(self, spot: Array) -> Linearised:
         return Linearised(self.residuals_at(spot), self.slopes_of(self.residuals_at, spot))
 
     def exact(self, spots: Array) -> Array:
-        return np.array([self._or_nan(self.residuals_at, spot, self.points) for spot in spots])
+        return np.array([self.or_nan(self.residuals_at, spot, self.points) for spot in spots])
 
     def slopes_of(self, function: Callable[[Array], Array], spot: Array) -> Array:
         """Central differences, one-sided at a bound or where the model breaks down."""
         here, columns = function(spot), []
         for step in 2e-5 * np.eye(len(spot)):
             ends = [np.clip(spot + sign * step, self.space.lower, self.space.upper) for sign in (1, -1)]
-            values = [self._or_nan(function, end, len(here)) for end in ends]
+            values = [self.or_nan(function, end, len(here)) for end in ends]
             ahead, behind = (
                 (end, value) if np.isfinite(value).all() else (spot, here) for end, value in zip(ends, values)
             )
@@ -80,10 +84,13 @@ class Problem:
             problem = f"{self.points} points cannot fix {unknowns} unknowns, counting any scale and baseline."
             raise InputError(f"{problem} Give more data, or free fewer parameters.", place)
 
-    def _or_nan(self, function: Callable[[Array], Array], spot: Array, size: int) -> Array:
+    def or_nan(self, function: Callable[[Array], Array], spot: Array, size: int) -> Array:
         try:
             with np.errstate(all="ignore"):
-                return function(spot)
+                values = function(spot)
+            # A part of the network may vanish at a bound, and take its entries with it.
+            if len(values) == size:
+                return values
         except NetsimError as error:
             self.first_error = self.first_error or error
         except (ArithmeticError, ValueError):

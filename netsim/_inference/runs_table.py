@@ -72,7 +72,10 @@ class SteadyProblem(Problem):
             if not (whole or name in spec.parameters or name in self._known):
                 hint = suggest(name, [*spec.parameters, *self._known])
                 self.warnings.append(
-                    f"{column.label} names no parameter or result, and is ignored. {hint * hint.startswith('Did')}".strip()
+                    (
+                        f"{column.label} names no parameter or result, "
+                        f"and is ignored. {hint * hint.startswith('Did')}"
+                    ).strip()
                 )
                 continue
             usable(table, column, self.warnings)
@@ -89,7 +92,10 @@ class SteadyProblem(Problem):
                     self._settings[first + row][name] = value
                 elif value == value:
                     if name.startswith("X_") and value > 1.2:
-                        problem = f"{name} is {value:.6g}, but a conversion is at most 1. For percent, head it '{name} (%)'."
+                        problem = (
+                            f"{name} is {value:.6g}, but a conversion is at most 1. "
+                            f"For percent, head it '{name} (%)'."
+                        )
                         raise InputError(problem, Place(table.file, int(table.lines[row])))
                     self._nodes[name] = self._nodes.get(name) or read_result(
                         name, table.file, spec, self._known

@@ -64,14 +64,12 @@ def polish(problem: Problem, spot: Array, rounds: int = 30, tolerance: float = 1
     return Minimum(spots[0], float(cost[0]))
 
 
-def shake(problem: Problem, best: Minimum, rounds: int = 4) -> Minimum:
+def shake(problem: Problem, best: Minimum, rounds: int) -> Minimum:
     """A front that crosses a sample makes a step in the sum of squares, which no slope shows."""
     space = problem.space
-    steps = np.multiply.outer(np.append(_NUDGES, -_NUDGES), np.eye(len(space))).reshape(-1, len(space))
-    if problem.is_jagged:
-        sizes = np.repeat(_NUDGES[:4], 15 * len(space))[:, None]
-        steps = np.vstack([steps, sizes * np.random.default_rng(0).standard_normal((len(sizes), len(space)))])
+    plain = np.multiply.outer(np.append(_NUDGES, -_NUDGES), np.eye(len(space))).reshape(-1, len(space))
     for _ in range(rounds):
+        steps = np.vstack([plain, problem.sample_steps(best.spot)])
         trials = np.clip(best.spot + steps, space.lower, space.upper)
         cost = costs(problem.exact(trials))
         # The best of the small nudges may have crossed nothing, so the best of the large is tried too.
@@ -109,7 +107,7 @@ def minimise(problem: Problem, seed: int = 0) -> Minimum:
         if given.cost < 1.02 * best.cost or math.isinf(best.cost):
             best = min(polish(problem, given.spot), best, key=lambda item: item.cost)
         if math.isfinite(best.cost) and (is_rough(problem, best) or problem.is_jagged):
-            best = shake(problem, best)
+            best = shake(problem, best, 8 if problem.is_jagged else 4)
     if math.isinf(best.cost):
         raise problem.first_error or SolveError(
             "the model gave no finite curve anywhere in the bounds. Check them."

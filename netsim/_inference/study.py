@@ -53,7 +53,8 @@ class Study:
             raise InputError("for a tracer run, give 'sheet' and 'decimal' to load_run.")
         if steady and any(value is not None for value in (kinetics, *given.values())):
             raise InputError(
-                "--steady fits the spec's own kinetics. Leave out --mass, --volume, --flow, --k and --kinetics."
+                "--steady fits the spec's own kinetics. "
+                "Leave out --mass, --volume, --flow, --k and --kinetics."
             )
         self.errors, self._given = errors, given
         self.kinetics = None if kinetics is None else as_model(kinetics)
@@ -129,7 +130,8 @@ class Study:
         for spec in [model._spec] * (not is_library) + ([self.kinetics._spec] if self.kinetics else []):
             if not spec.system.time and any(record.run._source.clock_start is not None for record in records):
                 warnings.append(
-                    f"A spec has bare numbers, so its times are taken as {vessel.system.time}, like the clock's."
+                    "A spec has bare numbers, "
+                    f"so its times are taken as {vessel.system.time}, like the clock's."
                 )
         return Candidate(
             name_of(source), model, records, vessel, self.kinetics, is_library, profiles, tuple(warnings)

@@ -27,7 +27,9 @@ def _libraries() -> Any:
 
 
 def one_thread() -> Any:
-    """Small matrices gain nothing from threads, and sums split among them would differ in their last digits."""
+    """Small matrices gain nothing from threads, and sums split among them would
+    differ in their last digits.
+    """
     return _libraries().limit(limits=1)
 
 

@@ -157,14 +157,16 @@ class Chemistry:
         if not abs(unexplained).max(initial=0.0) < 1e-6:
             name = self.species[int(np.argmax(abs(unexplained)))]
             raise SolveError(
-                f"the balance of {name} does not close. Check that the rates stay finite, also where a concentration is zero."
+                f"the balance of {name} does not close. "
+                "Check that the rates stay finite, also where a concentration is zero."
             )
 
     def cleaned(self, states: Array) -> Array:
         """An exhausted species is at zero, not at its floor."""
         if self.has_temperature and (states[..., -1] < 1e-3).any():
             raise SolveError(
-                "the temperature falls to absolute zero. Check the enthalpy and heat capacity, which are in J."
+                "the temperature falls to absolute zero. "
+                "Check the enthalpy and heat capacity, which are in J."
             )
         states, guarded = np.maximum(states, 0.0), self.laws.guarded
         states[..., guarded] *= states[..., guarded] > self.floors[guarded]
@@ -242,7 +244,8 @@ class Chemistry:
                 raise InputError(f"feeds.{name}: a gas feed must list its species, inerts too.", feed.place)
             if abs(total / totals[0] - 1) > 0.01:
                 self.warnings.append(
-                    f"{feed.place}: the gas feed {name} is at {total / totals[0]:.4g} times the pressure of the "
+                    f"{feed.place}: the gas feed {name} is at "
+                    f"{total / totals[0]:.4g} times the pressure of the "
                     "first, which the whole network is taken to have. Check that its inerts are listed."
                 )
         return float(totals[0]) if len(totals) and totals[0] else 1.0

@@ -86,7 +86,8 @@ def start_up(network: Network, chemistry: Chemistry, times: Array) -> tuple[dict
         )
     states = flat.reshape(len(times), *start.shape)[..., :-1]
     warnings = [
-        "For a gas that changes volume, tubes are followed as chains of cells, which smooths fronts by some percent."
+        "For a gas that changes volume, tubes are followed as chains of cells, "
+        "which smooths fronts by some percent."
     ]
     passing = {
         name: Passing(states[:, node], surge[:, node], swelling[:, node])

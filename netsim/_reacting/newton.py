@@ -46,6 +46,7 @@ class Stage:
         self._is_signed = np.isin(nodes, list(balances.mesh.signed))[:, None] & np.ones(width, dtype=bool)
         self._is_signed[:, self.placed.chemistry.laws.guarded] = False
         self.size = len(nodes) * width
+        self._passed: dict[Tube, tuple[bytes, tuple[Array, Array]]] = {}
         self._is_tangled = (
             is_tangled(len(nodes), len(self._flows) - 2 * len(nodes)) and not balances.mesh.signed
         )
@@ -57,15 +58,21 @@ class Stage:
         total = np.bincount(self._rows, carried.ravel(), self.size).reshape(own.shape) * ~self._is_held
         total += self._supply - self._pull * own + self._volume * self.placed.rates(self.nodes, own)
         for tube in self.tubes:
-            base, offset = self.placed.parcel(tube).through(state[tube.inlet], tube)
+            base, offset = self._through(tube, state[tube.inlet])
             total[self._local[tube.outlet]] = (base - state[tube.outlet]) + offset
         scaled: Array = total / self.flow
         return scaled
 
+    def _through(self, tube: Tube, entering: Array) -> tuple[Array, Array]:
+        """The Jacobian starts from the very integration that the residual has just made."""
+        if tube not in self._passed or self._passed[tube][0] != entering.tobytes():
+            self._passed[tube] = entering.tobytes(), self.placed.parcel(tube).through(entering, tube)
+        return self._passed[tube][1]
+
     def tube_slopes(self, tube: Tube, entering: Array) -> Array:
         """How the outlet answers to the inlet, by finite differences."""
         parcel = self.placed.parcel(tube)
-        base, offset = parcel.through(entering, tube)
+        base, offset = self._through(tube, entering)
         slopes = np.empty((len(entering), len(entering)))
         for column, size in enumerate(1e-6 * np.maximum(abs(entering), 1e-3 * self.balances.scale)):
             moved = entering.copy()

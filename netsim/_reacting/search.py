@@ -61,6 +61,7 @@ def _stage_states(stage: Stage, state: Array, starts: int) -> list[Array]:
     if not (balances.volume[nodes].any() or (stage.tubes and len(nodes) > 1)):
         return [state] if stage.solve(state) else []
     found: list[Array] = []
+    is_thorough = starts > 5
 
     def attempt(guess: Array, avoid: bool, patient: bool = False) -> None:
         trial, known = state.copy(), [other[nodes] for other in found]
@@ -78,13 +79,13 @@ def _stage_states(stage: Stage, state: Array, starts: int) -> list[Array]:
         attempt(guess, avoid=False)
     if not found:
         attempt(guesses[0], avoid=False, patient=True)
-    for guess in guesses[1::4] if starts > 10 else ():
+    for guess in guesses[1::4] if is_thorough else ():
         attempt(guess, avoid=True)
     # Between two stable states there is an unstable one.
     ordered = sorted((other[nodes] for other in found), key=lambda own: float(abs(own - inlet).sum()))
     for low, high in zip(ordered, ordered[1:]):
-        for share in (0.5, 0.1, 0.9):
-            attempt(low + share * (high - low), avoid=True)
+        for share in (0.5, 0.1, 0.9) if is_thorough else (0.5,):
+            attempt(low + share * (high - low), avoid=is_thorough)
     return found
 
 

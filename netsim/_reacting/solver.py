@@ -83,7 +83,10 @@ def converge(balances: Balances, patient: bool = True) -> Array:
                 names = listing(
                     dict.fromkeys(balances.mesh.owner[node].partition(".")[0] for node in part), 5
                 )
-                advice = "Check that the rates are bounded and T stays above 0 K, or watch it with 'netsim transient'."
+                advice = (
+                    "Check that the rates are bounded and T stays above 0 K, "
+                    "or watch it with 'netsim transient'."
+                )
                 raise SolveError(f"no steady state was found for {names}. {advice}")
     return state
 

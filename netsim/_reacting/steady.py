@@ -193,7 +193,8 @@ def steady(
         )
         if len({tuple(state) for state in chemistry.feeds.values()}) > 1:
             warnings.append(
-                "The mixing limits take the feeds as mixed before they enter, and so need not bound the network."
+                "The mixing limits take the feeds as mixed before they enter, "
+                "and so need not bound the network."
             )
         warnings += [f"The tracer curve behind this limit may be out by {error:.1g}."] * (error > 1e-8)
     warnings += [f"{quote(text)} is undefined here." for text in shown if values[text] != values[text]]

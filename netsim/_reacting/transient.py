@@ -101,7 +101,8 @@ def transient(network: Network, times: Array | None, show: Sequence[str]) -> Tra
         filled = float(chemistry.expansion(chemistry.initial(name)))
         if filled > 1.01 or (filled < 0.99 and network.spec.units[name].type.role == "batch"):
             warnings.append(
-                f"The gas in {name} starts at {filled:.4g} times the network's one pressure, and is scaled to it."
+                f"The gas in {name} starts at {filled:.4g} times "
+                "the network's one pressure, and is scaled to it."
             )
     passing: dict[str, Passing] = {}
     if any(node not in topology.feeds and node not in topology.batches for node in network.live):

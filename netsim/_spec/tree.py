@@ -81,7 +81,10 @@ def _split_value_advice(key: str, keys: Collection[str] | None) -> str | None:
     if re.match(r"\w+:\S", key):
         return f"{quote(key)} needs a space after its colon."
     if key[:1].isdigit() and ")" not in key:
-        return f"a comma cut off {quote(key)}. Write decimals with a point, and put quotes round text with a comma."
+        return (
+            f"a comma cut off {quote(key)}. Write decimals with a point, "
+            "and put quotes round text with a comma."
+        )
     if not key.isidentifier():
         return f"a comma cut off {quote(key)}. Inside {{...}}, put quotes round text that has a comma."
     return None

@@ -38,7 +38,8 @@ class Course:
             and any({tube.inlet, tube.outlet} <= nodes for nodes in looped)
         ]
         self.warnings = [
-            f"The delay of {tube.unit}, {tube.delay:.3g}, is too short beside the last time to follow each pass "
+            f"The delay of {tube.unit}, {tube.delay:.3g}, "
+            "is too short beside the last time to follow each pass "
             f"round its loop, so {_STAND_IN_CELLS} stirred cells stand in for it. Sharp fronts are smoothed."
             for tube in short
         ]

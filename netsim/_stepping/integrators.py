@@ -89,6 +89,7 @@ def follow(
     )
     if solution is None:
         raise SolveError(
-            f"the balances of {where} could not be integrated. Check that the rates stay finite, also where a concentration is zero."
+            f"the balances of {where} could not be integrated. "
+            "Check that the rates stay finite, also where a concentration is zero."
         )
     return np.array(solution.sol(times).T)

@@ -106,7 +106,9 @@ class _Inverter:
 
 
 def _kernel_curves(kernels: list[tuple[Any, ...]]) -> tuple[Any, Any]:
-    """Gamma curves with one tank size add their tanks, and inverse Gaussians with one Pe/tau their lengths."""
+    """Gamma curves with one tank size add their tanks, and inverse Gaussians with one
+    Pe/tau their lengths.
+    """
     kernel, tau, shape, power = kernels[0]
     if len(kernels) == 1 and power == 1:
         return tuple(kernel.curves(t, tau, *shape))

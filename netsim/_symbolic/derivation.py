@@ -82,7 +82,8 @@ class Derived:
             )
         if len(numeric.spec.units) > balances.MOST_UNITS:
             self.warnings.append(
-                f"Only the first {balances.MOST_UNITS} units' balances are written; the others follow the pattern."
+                f"Only the first {balances.MOST_UNITS} units' balances are written; "
+                "the others follow the pattern."
             )
         self.setting = setting
         return []
@@ -110,7 +111,8 @@ class Derived:
                     raise NoClosedForm("it is undefined")
                 if not self._verifier.holds_at_own_values(name, form):
                     self.warnings.append(
-                        f"The formula for {name} holds in general, but not at the spec's own values, where something is zero."
+                        f"The formula for {name} holds in general, "
+                        "but not at the spec's own values, where something is zero."
                     )
                 self.forms[name] = form
             except (NoClosedForm, RecursionError, SyntaxError, NameError, *_GIVES_UP) as error:

@@ -59,7 +59,10 @@ class _Code(StrPrinter):  # type: ignore[misc]
                 if f.is_Pow and f.exp.has(index)
             )
         )
-        return f"_series(t, {self._print(ratio)}, lambda t, {self._print(index)}: {self._print(series.function)})"
+        return (
+            f"_series(t, {self._print(ratio)}, lambda t, "
+            f"{self._print(index)}: {self._print(series.function)})"
+        )
 
     def _print_Infinity(self, _: Any) -> str:
         return "_np.inf"

@@ -144,11 +144,17 @@ class _Unicode(_Plain):
         return f"H({self._print(step.args[0])})"
 
     def _print_Sum(self, series: Any) -> str:
-        return f"Σ[{self._print(series.variables[0])} ≥ 0] {self.parenthesize(series.function, PRECEDENCE['Add'])}"
+        return (
+            f"Σ[{self._print(series.variables[0])} ≥ 0] "
+            f"{self.parenthesize(series.function, PRECEDENCE['Add'])}"
+        )
 
     def _print_Integral(self, integral: Any) -> str:
         ((variable, low, high),) = integral.limits
-        return f"∫[{self._print(low)} → {self._print(high)}] {self._print(integral.function)} d{self._print(variable)}"
+        return (
+            f"∫[{self._print(low)} → {self._print(high)}] "
+            f"{self._print(integral.function)} d{self._print(variable)}"
+        )
 
     def _print_Infinity(self, _: Any) -> str:
         return "∞"

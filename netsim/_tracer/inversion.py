@@ -144,7 +144,9 @@ def _with_overlaps(
 
 
 class _Pairs:
-    """Each (window, term) that is needed, with its error, that near its end, and what is allowed, by order."""
+    """Each (window, term) that is needed, with its error, that near its end, and what
+    is allowed, by order.
+    """
 
     def __init__(self, spectrum: Spectrum, demand: Demand, window: Array, term: Array, top: float) -> None:
         self._spectrum, self._demand, self._window, self.term, self._top = spectrum, demand, window, term, top

@@ -26,7 +26,10 @@ class Link(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """Nodes are numbered from zero, and the probe is the last. `units` gives the name and inflow of a node's unit."""
+    """Nodes are numbered from zero, and the probe is the last.
+
+    `units` gives the name and inflow of a node's unit.
+    """
 
     size: int
     links: list[Link]

@@ -25,7 +25,8 @@ class Tube(NamedTuple):
     """Plug flow, which is followed along its path and never divided into cells.
 
     A side feed dilutes it at the rate `dilution`. With a `tail` it is a bundle of streamlines, of
-    which the share (delay/t)^tail stays longer than t. A tube that only `carries` delays what was already worked out ahead of it.
+    which the share (delay/t)^tail stays longer than t. A tube that only `carries` delays
+    what was already worked out ahead of it.
     """
 
     unit: str
