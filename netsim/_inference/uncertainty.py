@@ -92,12 +92,18 @@ def examine(problem: Problem, found: Linearised) -> Uncertainty:
     basis, solver = left[:, seen], (right[seen].T / strengths[seen] / norms[:, None])[:size]
     sse, freedom = float(residuals @ residuals), count - slopes.shape[1]
     observed = lag_one(residuals, series)
-    rho = _unbiased_correlation(observed, basis, series) if sse > 1e-14 * problem.total_squares else 0.0
+    # A baseline's error is counted below, so the offset that it leaves must not pass for slow noise too.
+    has_room = bool(found.shifts) and count >= 2 * _FEWEST_CORRELATED
+    absorbed = np.linalg.qr(np.column_stack([basis, *found.shifts]))[0] if has_room else basis
+    scatter = residuals - absorbed @ (absorbed.T @ residuals) if has_room else residuals
+    squares, is_noisy = float(scatter @ scatter), sse > 1e-14 * problem.total_squares
+    rho = _unbiased_correlation(lag_one(scatter, series), absorbed, series) if is_noisy else 0.0
     inner = basis.T @ _correlate(basis, series, rho)
-    variance = sse / max(count - np.trace(inner), 1.0) if freedom > 0 else math.nan
-    if count >= 4 * _FEWEST_CORRELATED and sse:
+    soaked = (absorbed * _correlate(absorbed, series, rho)).sum()
+    variance = squares / max(count - soaked, 1.0) if freedom > 0 else math.nan
+    if count >= 4 * _FEWEST_CORRELATED and squares:
         # Noise often grows with the signal, and so is largest just where the parameters act.
-        local = smoothed(residuals**2, 1 + 2 * (count // 20)) * count / sse
+        local = smoothed(scatter**2, 1 + 2 * (count // 20)) * count / squares
         weighted = basis * np.sqrt(np.maximum(local, 0))[:, None]
         uneven = weighted.T @ _correlate(weighted, series, rho)
         inner = uneven if np.trace(uneven) > 1.3 * np.trace(inner) else inner
@@ -114,7 +120,7 @@ def examine(problem: Problem, found: Linearised) -> Uncertainty:
         blind_scale=bool(blind[:, size:].any()),
         quantile=float(special.stdtrit(max(min(freedom, worth), 1.0), 0.975)),
         correlation=observed,
-        effective_points=effective_points(count, observed if rho else 0.0),
+        effective_points=effective_points(count, observed if is_noisy else 0.0),
     )
 
 
