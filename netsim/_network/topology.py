@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, Place, listing, quote
-from .._base.lazy import nx
 from .._spec.records import Spec, Stream, Unit
 from .._units.base import UnitType
 from .._units.registry import JUNCTION, TYPES
 from .._values.value import Value
 from .splits import EdgeTable
+
+Node = TypeVar("Node")
 
 
 class Edge(NamedTuple):
@@ -56,9 +57,6 @@ class Topology:
         for number, edge in enumerate(self.edges):
             if edge.rule != "exchange":
                 self.leaving[edge.source].append(number)
-        self.graph = nx.DiGraph()
-        self.graph.add_nodes_from(range(len(self.names)))
-        self.graph.add_edges_from((edge.source, edge.target) for edge in self.edges)
         self._check_splits()
         self._check_ties()
         self.table = EdgeTable(
@@ -146,8 +144,7 @@ class Topology:
         entry[first], exit_[last] = before, after
 
     def _leads(self, first: str, last: str) -> bool:
-        streams = nx.DiGraph([(stream.source, stream.target) for stream in self.spec.streams])
-        return first in streams and last in streams and bool(nx.has_path(streams, first, last))
+        return last in reached(((stream.source, stream.target) for stream in self.spec.streams), [first])
 
     def _exchange(self, name: str, unit: Unit) -> None:
         for end in unit.around:
@@ -191,8 +188,8 @@ class Topology:
                 raise InputError(f"streams: {problem} {advice}", rests[1].place)
 
     def _check_ties(self) -> None:
-        fed = reachable(self.graph, self.feeds)
-        drained = reachable(self.graph.reverse(copy=False), self.outlets + self.batches)
+        fed = reached(((edge.source, edge.target) for edge in self.edges), self.feeds)
+        drained = reached(((edge.target, edge.source) for edge in self.edges), self.outlets + self.batches)
         by_stream = {edge.target for edge in self.edges if edge.rule != "exchange"}
         for node, kind in enumerate(self.types):
             if node not in fed and (kind.role != "batch" or node in by_stream):
@@ -204,8 +201,11 @@ class Topology:
                 raise self.error(node, f"no stream leads from here to an outlet. Add one: {name} -> outlet.")
 
 
-def reachable(following: Any, starts: Iterable[int]) -> set[int]:
-    """`following[node]` lists the nodes that come next."""
+def reached(pairs: Iterable[tuple[Node, Node]], starts: Iterable[Node]) -> set[Node]:
+    """The nodes that can be reached along (from, to) pairs. networkx would add a tenth to every start-up."""
+    following = defaultdict(list)
+    for source, target in pairs:
+        following[source].append(target)
     found = set(starts)
     pending = list(found)
     while pending:
@@ -214,11 +214,3 @@ def reachable(following: Any, starts: Iterable[int]) -> set[int]:
                 found.add(node)
                 pending.append(node)
     return found
-
-
-def reached(pairs: Iterable[tuple[int, int]], starts: Iterable[int]) -> set[int]:
-    """The nodes that can be reached along (from, to) pairs."""
-    following = defaultdict(list)
-    for source, target in pairs:
-        following[source].append(target)
-    return reachable(following, starts)

@@ -62,12 +62,14 @@ class Response:
         if is_tangled(size := len(network.live), int(network.is_carrying.sum()) - size // 2):
             web, self._reduction_error = reduce_web(network, injected, seen)
         signals = self._signals = build_signals(network, injected, seen, reacting, web)
-        self.gain, self.mean, self.variance = map(float, moments(signals))
+        self._modes = None if web else find_modes(signals)
+        has_all_digits = self._modes is not None and self._modes.error < 1e-13
+        found = self._modes.moments() if self._modes and has_all_digits else moments(signals)
+        self.gain, self.mean, self.variance = map(float, found)
         self._tolerance = 1e-7 if hasty else TARGET / 5
         self._most_size = 1 << 14 if hasty else 1 << 18
         self._efforts: Sequence[Effort] = _EFFORTS[:1] if hasty else _EFFORTS
         self._tight = web is None and max(network.inflow) > 50 * network.flow
-        self._modes = None if web else find_modes(signals)
         self._spreadings = list(
             {id(link.spreading): link.spreading for link in signals.links if link.spreading}.values()
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._units.cstr import STIRRED
-from .signals import CLEAN, Signals
+from .signals import CLEAN, Moments, Signals
 
 _MOST_NODES = 24
 
@@ -21,6 +21,12 @@ class Modes(NamedTuple):
     sizes: Array
     rates: Array
     error: float
+
+    def moments(self) -> Moments:
+        pairs = list(zip(self.sizes.tolist(), self.rates.tolist()))
+        area, first, second = (sum(size / rate**power for size, rate in pairs).real for power in (1, 2, 3))
+        gain = self.direct + area
+        return Moments(gain, first / gain, 2 * second / gain - (first / gain) ** 2)
 
     def curves(self, times: Array, orders: Sequence[int]) -> Array:
         ages = np.multiply.outer(-self.rates, np.maximum(times, 0))
