@@ -178,3 +178,12 @@ def test_oddities_are_warnings_and_masks_are_kept():
     assert "9999 at 30" in netsim.Run(times, spiked).warnings[0]
     assert "never falls" in netsim.Run(times, 3 + np.exp(-times / 9), input="pulse").warnings[0]
     assert netsim.Run(times, np.ma.masked_greater(spiked, 100)).signal.max() == signal.max()
+
+
+@pytest.mark.parametrize("first", ["about 0", "OVER", "n/a"])
+def test_garbled_first_reading_keeps_time_zero(write, first):
+    # A triangle centred 20 minutes after the first row.
+    rows = "".join(f"10:{t:02}:00,{max(0, 10 - abs(t - 20))}\n" for t in range(1, 41))
+    result = netsim.analyze(write("d.csv", f"Clock,C\n10:00:00,{first}\n{rows}"))
+    assert result.mean == pytest.approx(1200)
+    assert not any("time could not be read" in warning for warning in result.warnings)

@@ -177,10 +177,14 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
     # A first row whose time is missing or garbled must not be taken for the header.
     heads = [i for i, (_, cells) in enumerate(above) if not _count(cells) and len(cells) >= width]
     if heads and all(_count(cells) >= max(1, len(counts) - 1) for _, cells in above[heads[-1] + 1 :]):
-        warnings += [
-            f"{file}:{line}: the time could not be read, so the row is skipped."
-            for line, _ in above[heads[-1] + 1 :]
-        ]
+        timed = []
+        for line, cells in above[heads[-1] + 1 :]:
+            if len(cells) > lead and is_value(cells[lead]):
+                timed.append((line, cells))
+            else:
+                warnings.append(f"{file}:{line}: the time could not be read, so the row is skipped.")
+        # Where only the reading is garbled, the time still says when the record began.
+        rows = itertools.chain(timed, rows)
         above = above[: heads[-1] + 1]
     names, header_width = _header([cells for _, cells in above], list(counts), grid.delimiter, width)
     names |= {
