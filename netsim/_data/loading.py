@@ -19,7 +19,7 @@ from .._values.system import check_base_unit, time_factor
 from .axis import Axis, read_axis
 from .columns import default_signal, default_time, find_column, unit_in, usable
 from .run import Run, Source
-from .table import Column, Table, read_table
+from .table import Column, Table, read_table, unread_time_warning
 
 FILE_OPTIONS = ("time", "signal", "inlet", "sheet", "decimal", "clock", "time_unit")
 RUN_OPTIONS = ("input", "duration", "start", "end", "baseline", "scale", "at", "inject")
@@ -99,9 +99,7 @@ def _from_data(path: PathLike, options: dict[str, Any], run_files: tuple[str, ..
         following = int(np.searchsorted(direction * lines, direction * note.line))
         if 0 < following < len(lines):
             if note.has_reading:
-                table.warnings.append(
-                    f"{table.file}:{note.line}: the time could not be read, so the row is skipped."
-                )
+                table.warnings.append(unread_time_warning(table.file, note.line))
             else:
                 notes.append((float(axis.time[following]), note.line, note.text))
     assumed = [("sheet", table.sheet)] if table.sheet else []

@@ -105,6 +105,10 @@ def read_table(path: PathLike, sheet: str | None = None, decimal: str | None = N
     return table
 
 
+def unread_time_warning(file: str, line: int) -> str:
+    return f"{file}:{line}: the time could not be read, so the row is skipped."
+
+
 def _no_table(file: str) -> InputError:
     return InputError(
         "no table was found. It needs two or more columns of numbers, such as time and signal.", Place(file)
@@ -182,7 +186,7 @@ def _tabulate(grid: Grid, file: str, decimal: str | None) -> Table:
             if len(cells) > lead and is_value(cells[lead]):
                 timed.append((line, cells))
             else:
-                warnings.append(f"{file}:{line}: the time could not be read, so the row is skipped.")
+                warnings.append(unread_time_warning(file, line))
         # Where only the reading is garbled, the time still says when the record began.
         rows = itertools.chain(timed, rows)
         above = above[: heads[-1] + 1]
