@@ -271,7 +271,10 @@ def test_a_start_up_settles_with_a_fixed_flow_of_gas_as_a_true_volume():
     left = (1 + 1 / 2) / 2 / (1 + 1 / 2)
     found = model.transient([60])
     assert (found["X_A"][0], model.steady()["X_A"]) == close((1 - left, 1 - left))
-    assert "fixed flows" in found.warnings[0]
+    # The first tank fills with A at 2/2 + 1 a second, and sends half of what leaves it to the second.
+    early = model.transient([0.4])
+    assert early["u0.C_A"][0] == close(-math.expm1(-3 * 0.4) / 3) and early["u1.flow"][0] == close(1)
+    assert not found.warnings
 
 
 def test_a_gas_that_shrinks_below_a_fixed_flow_is_named():
@@ -321,19 +324,35 @@ def test_a_source_or_sink_brings_no_heat_but_its_enthalpy(kind, reaction):
         assert module["C_H2"]() == pytest.approx(40 * hydrogen / (hydrogen + 20) * 800 / (800 + rise))
 
 
-@pytest.mark.parametrize(("held", "is_warned"), [(400, True), (300, False)])
-def test_a_gas_separator_says_when_its_heat_is_not_followed(held, is_warned):
+@pytest.mark.parametrize(
+    ("fluid", "captured", "passing"),
+    [
+        ({"heat_capacity": 1000}, 25 * (10 + 6), 25 * 24),
+        ({"molar_heat_capacities": {"A": 70, "I": 20}}, 820, 480),
+    ],
+)
+def test_a_gass_heat_goes_with_the_moles_that_a_separator_sends(fluid, captured, passing):
+    """All of A and a fifth of I are heated by 100 K. `captured` and `passing` are the heat capacities."""
     spec = {
-        "fluid": {"phase": "gas", "heat_capacity": 1000},
-        "feeds": {"feed": {"flow": 1, "temperature": 300, "concentrations": {"A": 10, "I": 30}}},
+        "fluid": GAS | fluid,
+        "feeds": {"feed": fed(A=10, I=30)},
         "units": {
             "sep": {"type": "separator", "underflow": "tank", "capture": {"A": 1}},
-            "tank": unit("cstr", temperature=held),
+            "tank": unit("cstr", temperature=400),
         },
         "streams": [
             "feed -> sep -> outlet",
             {"from": "sep", "to": "tank", "fraction": 0.2},
             "tank -> outlet",
         ],
+        "reactions": law("0*C_A", "A -> I"),
     }
-    assert ("moles that are captured" in " ".join(netsim.load(spec).steady().warnings)) == is_warned
+    model = netsim.load(spec)
+    mixed = 300 + 100 * captured / (captured + passing)
+    steady, late = model.steady(), model.transient([80])
+    assert (steady["tank.duty"], steady["T"], steady.warnings) == (close(100 * captured), close(mixed), ())
+    assert (late["tank.duty"][0], late["T"][0]) == close((100 * captured, mixed))
+    derived, module = model.derive(), {}
+    exec(derived.to_python(), module)
+    assert module["C_A"]() == close(10 * 300 / mixed)
+    assert close(mixed) in list(derived.to_dict()["system"]["unknowns"].values())

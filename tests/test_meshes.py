@@ -5,8 +5,8 @@ import pytest
 from networks import chain, law, unit
 
 from netsim._balances.mesh import Resolution
-from netsim._system.chemistry import Chemistry
-from netsim._system.solver import converge, starting
+from netsim._engine.chemistry import Chemistry
+from netsim._engine.solver import converge, starting
 
 # For dispersion at Pe 5 and Da 30, a = sqrt(1 + 4 Da/Pe) is 5.
 CASES = {

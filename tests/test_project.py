@@ -18,7 +18,7 @@ import netsim
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = (
-    "base values result record balances units spec network system tracer reacting "
+    "base values result record balances units spec network engine tracer reacting "
     "symbolic data model analysis inference discovery report api app cli"
 )
 

@@ -23,7 +23,6 @@ from netsim._cli import streams
 from netsim._inference import workers
 from netsim._report import markup
 from netsim._report.document import Table
-from netsim._system.integrators import follow
 
 TIME = np.linspace(0, 40, 81)
 RECORD = as_csv("t,C", TIME, gamma(3, 10).pdf(TIME))
@@ -60,7 +59,7 @@ def test_a_failed_integration_is_known_whatever_the_warning_filter(action):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter(action)
         with pytest.raises(netsim.SolveError):
-            follow(lambda x, _: x**2, np.ones(1), [0, 2], np.full(1, 1e-12), "a runaway")
+            chain(unit("pfr", 2), reactions=law("C_A^2", "A -> 2 A")).steady()
     assert not caught
 
 

@@ -1,5 +1,6 @@
 """Each unit type states its balances once. The print, the numbers and the exact kernels follow it."""
 
+import copy
 import re
 from functools import cache
 
@@ -13,6 +14,7 @@ from scipy import integrate
 
 from netsim._balances.staged import bank
 from netsim._balances.statement import symbols
+from netsim._engine.steady_stage import steady_tube
 from netsim._symbolic import balances
 from netsim._symbolic.symbol_table import SymbolTable
 from netsim._tracer.exact import Response
@@ -96,8 +98,9 @@ class Reader:
 
     def named(self, name, where):
         if name.startswith("f_"):
-            return float(self.local.get(name, 1))
-        stem, owner, part = re.fullmatch(r"([CNr]_[AB],|q_rxn,|[ThV]_|phi_)(\w+),?(.*)", name).groups()
+            factor = sp.sympify(self.local.get(name, 1))
+            return float(factor.xreplace({s: self.named(s.name, ()) for s in factor.free_symbols}))
+        stem, owner, part = re.fullmatch(r"([CNr]_[AB],|q_rxn,|[ThV]_|phi_|kappa_)(\w+),?(.*)", name).groups()
         known = dict(self.measure(owner, part, tuple(where)))
 
         def look_up(name):
@@ -130,7 +133,7 @@ def steady_profiles(solution):
         zones = 1 + ("stagnant.flow" in solution.network.values[owner])
         holding = cells[system.holdup[cells] > 0]["stagnant" in part :: zones]
         for tube in system.mesh.tubes:
-            parcel, growth = system.parcel(tube), np.expm1(tube.dilution * tube.delay)
+            parcel, growth = steady_tube(system, tube).parcel, np.expm1(tube.dilution * tube.delay)
 
             def along(z, radius=0.0, tube=tube, parcel=parcel, growth=growth):
                 age = (
@@ -138,7 +141,7 @@ def steady_profiles(solution):
                     if tube.dilution
                     else tube.delay * z / (1 - radius**2)
                 )
-                return parcel.path(state[tube.inlet], np.array([0, age]))[-1]
+                return parcel.at_ages(state[tube.inlet], np.array([0, age]))[-1]
 
             return along
         if system.mesh.is_refinable:
@@ -155,6 +158,7 @@ def steady_profiles(solution):
         else:
             own = profile(owner, part)(*where)
         found = dict(zip(["N_A", "N_B"] if solution.chemistry.is_gas else ["C_A", "C_B"], own))
+        found["kappa"] = solution.chemistry.fluid.relative_capacity(own)
         return found | ({"T": float(solution.chemistry.temperature(own))} if len(own) > 2 else {})
 
     return measure
@@ -239,7 +243,7 @@ def test_the_printed_balances_of_a_batch_vanish_on_its_course(fluid):
     assert max(reader.residual(e, j=j, t=t) for e in equations for j, t in (("A", 0.5), ("B", 1.5))) < 1e-6
 
 
-@pytest.mark.parametrize("fluid", ["liquid", "cooled liquid", "held gas"])
+@pytest.mark.parametrize("fluid", FLUIDS)
 def test_and_those_of_a_separator(fluid):
     extra = {"settler": {"type": "separator", "underflow": "u0", "capture": {"B": 0.7}}}
     streams = ["feed -> u0 -> settler -> outlet", {"from": "settler", "to": "u0", "fraction": 0.3}]
@@ -262,14 +266,88 @@ def planted(monkeypatch):
 
         def equations(self, u):
             found = stated(self, u)
-            term = getattr(found.balances[0], key).subs(getattr(u, symbol), factor * getattr(u, symbol))
+            scaled = copy.copy(u)
+            setattr(scaled, symbol, factor * getattr(u, symbol))
+            term = getattr(stated(self, scaled).balances[0], key)
             return found._replace(balances=[found.balances[0]._replace(**{key: term})])
 
         monkeypatch.setattr(kind, "equations", equations)
-        base.compiled.cache_clear()
+        forget_statements()
 
     yield plant
+    forget_statements()
+
+
+def forget_statements():
     base.compiled.cache_clear()
+    base.is_plain.cache_clear()
+
+
+@pytest.fixture
+def added(monkeypatch):
+    """Add a term to a type's statement."""
+
+    def add(name, key, term):
+        kind, stated = type(TYPES[name]), type(TYPES[name]).equations
+
+        def equations(self, u):
+            (moles,) = (found := stated(self, u)).balances
+            return found._replace(balances=[moles._replace(**{key: getattr(moles, key) + term(u)})])
+
+        monkeypatch.setattr(kind, "equations", equations)
+        forget_statements()
+
+    yield add
+    forget_statements()
+
+
+def fouling(u):
+    """A loss that no unit has: not linear in C, and with a field inside it."""
+    return -u.V * u.C**2 / (u.V + u.C)
+
+
+@pytest.mark.parametrize("name", ["cstr", "pfr", "side-fed", "backflow", "dispersion", "laminar"])
+def test_a_new_term_moves_the_print_and_every_number(name, added):
+    """The same loss, written as a reaction for each species, is the independent value."""
+    fields = {key: value for key, value in UNITS[name].items() if key != "stagnant"}
+    reactions = law("0.9*C_A^2", "A -> 2 B") + [law(f"C_{j}^2/(0.8 + C_{j})", f"{j} ->")[0] for j in "AB"]
+    feeds = {
+        name: {"flow": 1, "concentrations": {"A": 1}}
+        for name in ["feed", *filter(None, [fields.get("side_feed")])]
+    }
+
+    def numbers(model):
+        return [*(model.steady()[f"C_{j}"] for j in "AB"), *model.transient([0.7, 1.5])["C_B"]]
+
+    expected = numbers(chain(fields, reactions=reactions, feeds=feeds))
+    model = chain(fields, reactions=reactions[:1], feeds=feeds)
+    text, without = str(printed(model)), numbers(model)
+    added(fields["type"], "source", fouling)
+    assert numbers(model) == pytest.approx(expected, rel=1e-6)
+    assert without != pytest.approx(expected, rel=1e-2)
+    assert str(printed(model)) != text and worst_steady_residual(model) < 2e-6
+    for by_hand in (model.tracer, model.derive):
+        with pytest.raises(NotImplementedError, match="cannot take every term"):
+            by_hand()
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "term"),
+    [
+        ("cstr", "holdup", lambda u: u.V * u.C**2),
+        ("cstr", "flux", lambda u: u.Q * u.C),
+        ("cstr", "source", lambda u: u.Q * u.C * u.C_in),
+        ("tanks", "flux", lambda u: -u.Q * u.dC_dz),
+        ("pfr", "flux", lambda u: u.Q * u.C**2),
+        ("pfr", "flux", lambda u: u.Q * u.z * u.C),
+        ("pfr", "source", lambda u: u.z * u.r),
+        ("laminar", "source", lambda u: u.radius * u.r),
+    ],
+)
+def test_a_term_that_cannot_be_solved_is_an_error(name, key, term, added):
+    added(name, key, term)
+    with pytest.raises(NotImplementedError):
+        reactor(UNITS[name]).steady()
 
 
 @pytest.mark.parametrize(
@@ -297,9 +375,11 @@ def test_a_changed_statement_changes_the_print_and_the_numbers_alike(name, key, 
     assert worst_steady_residual(reactor(UNITS[name])) < 2e-6
 
 
-def test_a_changed_holdup_changes_the_stepped_tracer(planted):
+def test_a_changed_holdup_changes_the_course_in_time_and_stops_the_exact_kernel(planted):
     planted("cstr", "holdup", "V", 2)
-    assert chain(unit("cstr")).tracer([1], method="ode").F[0] == pytest.approx(1 - np.exp(-0.5))
+    assert chain(unit("cstr")).transient([1])["C_A"][0] == pytest.approx(1 - np.exp(-0.5))
+    with pytest.raises(NotImplementedError, match="cannot take every term"):
+        chain(unit("cstr")).tracer([1])
 
 
 def from_the_balances(kind, operating, from_side):

@@ -64,14 +64,21 @@ def test_biomass_that_a_flood_nearly_washes_out_grows_back(tanks):
     assert found["C_X"] == pytest.approx(np.exp(expected), rel=1e-3)
 
 
-def test_biomass_that_goes_round_a_tube_is_right_or_says_that_it_is_not():
-    tank = unit("cstr", initial={"concentrations": {"X": 5}})
-    feed = {"flow": {"steps": [[0, 1.5], [50, 0.1]]}, "concentrations": {"S": 10}}
-    model = chain(tank, unit("pfr", 0.1), unit("cstr"), reactions=MONOD, feeds={"feed": feed})
-    found = model.transient([50, 400])
-    # In a chemostat, the growth rate settles at the dilution rate.
-    assert found["u0.C_S"][-1] == pytest.approx(0.025, rel=1e-4)
-    assert "not reliable" in " ".join(found.warnings)
+@pytest.mark.parametrize("logs", [20, 80])
+def test_survivors_that_pass_a_tube_grow_back_on_time(logs):
+    """The kill is in the first pot, which is then pumped through a tube into one where they grow."""
+    spec = {
+        "parameters": {"kill": {"steps": [[0, logs], [1, 0]]}, "pump": {"steps": [[0, 0], [1, 1], [2, 0]]}},
+        "units": {
+            "pot": unit("batch", 2, initial={"concentrations": {"N": 1}}),
+            "line": unit("pfr", 0.5),
+            "pond": unit("batch", 0.5),
+        },
+        "streams": [{"from": "pot", "to": "line", "flow": "pump"}, "line -> pond"],
+        "reactions": law("kill*C_N", "N ->", **{"in": "pot"}) + law("C_N", "-> N", **{"in": "pond"}),
+    }
+    found = netsim.load(spec).transient([2 + logs])
+    assert found["pond.C_N"] == pytest.approx(np.expm1(0.5) / 1.5, rel=1e-4) and not found.warnings
 
 
 @pytest.mark.parametrize(("volume", "grows"), [(1000, True), (1, False)])
@@ -84,7 +91,7 @@ def test_washout_is_judged_in_a_loop_of_any_size(volume, grows):
 def test_a_fast_oscillation_is_seen_behind_many_slow_modes(growth, is_stable):
     from scipy import sparse
 
-    from netsim._system.stability import _block_is_stable
+    from netsim._engine.stability import _block_is_stable
 
     # Two fields that diffuse and turn into each other. Their least damped modes are growth ± 50i.
     count = 700

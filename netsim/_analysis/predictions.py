@@ -9,12 +9,12 @@ import numpy as np
 
 from .._base.errors import NetsimError
 from .._base.lazy import optimize
-from .._reacting.mixing import LIMITS, Ages
+from .._engine.chemistry import Chemistry
+from .._network.single import single_unit
+from .._reacting.mixing import LIMITS, Ages, Vessel
 from .._reacting.outcome import mixed_outcome
-from .._reacting.predicting import predict, reported, single_unit
+from .._reacting.predicting import predict, reported
 from .._record.curve import Curve
-from .._system.chemistry import Chemistry
-from .._system.parcels import Parcel
 from .._units.dispersion import KERNELS
 
 _MOST_AGES = 2000
@@ -56,7 +56,7 @@ def predictions(
         )
         try:
             if method in LIMITS:
-                state = LIMITS[method](Parcel(chemistry, "the vessel"), _ages(curve))
+                state = LIMITS[method](Vessel(chemistry, "the vessel"), _ages(curve), chemistry.mixed)
                 found[method] = reported(mixed_outcome(chemistry.network, chemistry, state).values)
             elif not math.isnan(tanks if method == "tanks" else peclet if method == "dispersion" else 0):
                 found[method] = predict(single_unit(units[method] | {"volume": curve.mean}), chemistry)

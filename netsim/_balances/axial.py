@@ -7,34 +7,24 @@ from typing import Any
 
 from .._base.lazy import sp
 from .coefficients import Coefficients
-from .domain import Domain
+from .domain import Domain, Takes
 from .elements import add_elements
-from .formula import Formula, is_zero, log1p
-from .mesh import Cell, Mesh, Tube
+from .formula import is_zero
+from .mesh import Cell, Mesh, Tube, transit_time
 from .notation import Equation, Notation
 from .operating import Operating
-from .statement import UnitEquations, symbols
-
-_growing_transit = Formula(lambda holdup, flow, growth: holdup / growth * log1p(growth / flow))
+from .statement import Symbols, UnitEquations, symbols
 
 
-def transit_time(holdup: Any, flow: Any, growth: Any) -> Any:
-    """The integral of holdup dz/(flow + growth z)."""
-    return holdup / flow if is_zero(growth) else _growing_transit(holdup, flow, growth)
-
-
-def plain_tube(unit: str, inlet: int, moving: Coefficients) -> Tube:
+def plain_tube(unit: str, inlet: int, moving: Coefficients, side: int = 0) -> Tube:
     return Tube(
-        unit,
+        Cell.of(unit, moving, 1 / moving.holdup),
         inlet,
         outlet=-1,
-        delay=transit_time(moving.holdup, moving.convection, moving.growth),
-        flow=moving.convection + moving.growth,
         holdup=moving.holdup,
         speed=moving.convection / moving.holdup,
-        reaction=moving.reaction / moving.holdup,
-        wall=moving.wall / moving.holdup,
-        loss=moving.loss / moving.holdup,
+        side=side,
+        dilution=moving.side / moving.holdup,
     )
 
 
@@ -42,6 +32,9 @@ class Axial(Domain):
     """The ends are Danckwerts', unless a tracer's `boundaries` are open or semi-infinite."""
 
     has_length = True
+
+    def takes(self, u: Symbols) -> Takes:
+        return {"flux": (u.C, u.z * u.C, u.dC_dz), "source": (u.C_side,)}
 
     def written(self, equations: UnitEquations, notation: Notation) -> list[Equation]:
         u, z, c = symbols(), notation.z, notation.c(notation.z)
@@ -69,33 +62,35 @@ class Axial(Domain):
 
     def discretise(self, mesh: Mesh, unit: Operating, balances: Sequence[Coefficients]) -> tuple[int, int]:
         moving, *zones = balances
-        if not is_zero(moving.backmixing):
-            boundaries = unit.options.get("boundaries", "closed") if mesh.purpose == "tracer" else "closed"
-            return add_elements(mesh, unit.name, balances, boundaries)
-        has_frame = mesh.purpose != "steady" and mesh.is_constant and mesh.resolution.points > 1
-        if zones and not (has_frame and moving.holdup):
-            return add_elements(mesh, unit.name, balances, "closed")
-        if zones:
-            return _in_a_moving_frame(mesh, unit.name, balances)
         side = mesh.feeds.get(unit.options.get("side_feed", ""), 0)
         has_side = not is_zero(moving.side)
-        if has_side and (mesh.purpose == "tracer" or is_zero(moving.convection)):
+        if moving.growth != moving.side and not is_zero(moving.growth - moving.side):
+            raise NotImplementedError("the flow along a tube can grow only by its side feed")
+        if not is_zero(moving.backmixing):
+            boundaries = unit.options.get("boundaries", "closed") if mesh.purpose == "tracer" else "closed"
+            return add_elements(mesh, unit.name, balances, side, boundaries)
+        if has_side and is_zero(moving.convection):
+            return _by_ages(mesh, unit.name, moving, side)
+        has_frame = mesh.purpose != "steady" and mesh.is_constant and mesh.resolution.points > 1
+        if unit.name in mesh.divided or (zones and not (has_frame and moving.holdup)):
+            mesh.smoothed += [unit.name] if moving.holdup else []
+            return add_elements(mesh, unit.name, balances, side)
+        if zones:
+            return _in_a_moving_frame(mesh, unit.name, balances)
+        if has_side and mesh.purpose == "tracer":
             return _by_ages(mesh, unit.name, moving, side)
         inlet = mesh.add(Cell(unit.name, 0.0))
-        tube = plain_tube(unit.name, inlet, moving)
-        if has_side:
-            tube = tube._replace(side=side, dilution=moving.side / moving.holdup)
-        return inlet, mesh.tube(tube)
+        return inlet, mesh.tube(plain_tube(unit.name, inlet, moving, side))
 
 
 def _in_a_moving_frame(mesh: Mesh, unit: str, balances: Sequence[Coefficients]) -> tuple[int, int]:
     """Seen from a frame that moves with the flow, the tube is its zone followed by a pure delay."""
-    moving, *zones = balances
-    inlet, middle = add_elements(mesh, unit, [moving._replace(holdup=0.0), *zones], "closed")
-    tube = plain_tube(unit, middle, moving)._replace(only_delays=True)
-    mesh.head_start.update(
-        {node: mesh.cells[node].position * tube.delay for node in range(inlet + 1, middle)}
-    )
+    inlet, middle = add_elements(mesh, unit, balances)
+    for node in range(inlet + 1, middle, len(balances)):
+        mesh.change(node, holdup=0.0)
+    tube = plain_tube(unit, middle, balances[0])._replace(only_delays=True)
+    for node in range(inlet + 1, middle):
+        mesh.head_start[node] = mesh.cells[node].position * tube.delay
     return inlet, mesh.tube(tube)
 
 
@@ -106,11 +101,14 @@ def _by_ages(mesh: Mesh, unit: str, moving: Coefficients, side: int) -> tuple[in
     mesh.link(tank, side, moving.side)
     if inlet is None:
         return tank, tank
+    flow = moving.convection + moving.growth
     excess = mesh.add(Cell(unit))
-    tube = plain_tube(unit, excess, moving)
     for source, sign in ((inlet, 1), (tank, -1), (0, 1)):
-        mesh.link(excess, source, sign * tube.flow)
-    delayed, outlet = mesh.tube(tube), mesh.add(Cell(unit))
-    for source, flow in ((tank, tube.flow), (delayed, moving.convection), (0, -moving.convection)):
-        mesh.link(outlet, source, flow)
+        mesh.link(excess, source, sign * flow)
+    delay = transit_time(moving.holdup, moving.convection, moving.growth)
+    delayed = mesh.tube(plain_tube(unit, excess, moving)._replace(speed=1 / delay, dilution=0.0))
+    outlet = mesh.add(Cell(unit))
+    mesh.link(outlet, tank, flow)
+    mesh.link(outlet, delayed, moving.convection)
+    mesh.link(outlet, 0, -moving.convection)
     return inlet, outlet

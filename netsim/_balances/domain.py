@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from .._base.lazy import sp
 from .coefficients import Coefficients
-from .mesh import Mesh, Vessel
+from .mesh import Mesh
 from .notation import Equation, Notation
 from .operating import Operating
-from .statement import UnitEquations, symbols
+from .statement import Symbols, UnitEquations, symbols
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+Takes: TypeAlias = "dict[Literal['flux', 'source'], tuple[Expr, ...]]"
 
 
 class Domain:
@@ -18,6 +23,10 @@ class Domain:
 
     has_length: ClassVar[bool] = False
     mixes_across: ClassVar[bool] = True
+
+    def takes(self, u: Symbols) -> Takes:
+        """The terms by which it can move what the fluid carries."""
+        raise NotImplementedError
 
     def on_the_axis(self, flux: Any) -> Any:
         return flux
@@ -35,6 +44,9 @@ class Domain:
 
 class Lumped(Domain):
     """One state for the whole unit."""
+
+    def takes(self, u: Symbols) -> Takes:
+        return {"source": (u.C_in,)}
 
     def leaving(self, notation: Notation) -> Any:
         return notation.c()
@@ -60,13 +72,10 @@ class Lumped(Domain):
         holdup, source = (notation.filled_in(term, {}) for term in equations.volume[1:3])
         return (
             [Equation(notation.rise(holdup), source, "its volume")]
-            if holdup.has(notation.t) and not notation.quantity.is_enthalpy
+            if holdup.has(notation.t) and not notation.quantity.is_thermal
             else []
         )
 
     def discretise(self, mesh: Mesh, unit: Operating, balances: Sequence[Coefficients]) -> tuple[int, int]:
-        cell, filling = mesh.element(unit.name, balances), balances[0].filling
-        if filling:
-            volume = unit.values["volume"]
-            mesh.vessels[cell] = Vessel(volume, volume, filling, balances[0].rise)
+        cell = mesh.element(unit.name, balances)
         return cell, cell

@@ -17,14 +17,23 @@ class Fluid(NamedTuple):
     """`species` is their number. A gas has a `pressure`: P/R, or with no temperature P/RT.
 
     `capacities` are the molar heat capacities over the first feed's heat capacity, where they are given.
+    Without them, a gas that is separated `carries_capacity` as an entry of its own, ahead of the enthalpy.
     """
 
     species: int
     has_temperature: bool
     pressure: Any = None
     capacities: Sequence[Any] = ()
+    carries_capacity: bool = False
+
+    @property
+    def width(self) -> int:
+        """The number of entries in a state."""
+        return self.species + self.carries_capacity + self.has_temperature
 
     def relative_capacity(self, state: Any) -> Any:
+        if self.carries_capacity:
+            return state[self.species]
         if not self.capacities:
             return 1
         return sum(capacity * moles for capacity, moles in zip(self.capacities, state))
@@ -34,7 +43,7 @@ class Fluid(NamedTuple):
         return self.relative_capacity(state) * temperature
 
     def temperature(self, state: Any) -> Any:
-        return state[self.species] / self.enthalpy(state, 1)
+        return state[-1] / self.relative_capacity(state)
 
     def expansion(self, state: Any) -> Any:
         """The true volume over the volume as fed, by the ideal gas law."""
@@ -50,6 +59,16 @@ class Fluid(NamedTuple):
             expansion = self.expansion(state)
             concentrations = [moles / expansion for moles in concentrations]
         return [*concentrations, self.temperature(state)] if self.has_temperature else concentrations
+
+    def separated(self, state: Any, enrichment: Sequence[Any]) -> list[Any]:
+        """A stream out of a separator, with a factor for each species. It keeps its temperature."""
+        stream = [factor * moles for factor, moles in zip(enrichment, state)]
+        stream += list(state[len(stream) : self.species])
+        if self.carries_capacity:
+            stream.append(self.relative_capacity(state) * sum(stream) / sum(state[: self.species]))
+        if self.has_temperature:
+            stream.append(self.enthalpy(stream, self.temperature(state)))
+        return stream
 
 
 def as_fed(volume: Any, expansion: Any) -> Any:

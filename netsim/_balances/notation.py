@@ -29,6 +29,11 @@ class Quantity(NamedTuple):
     wall: Callable[[Any], Any] | None = None
     is_tracer: bool = False
     is_enthalpy: bool = False
+    is_heat_capacity: bool = False
+
+    @property
+    def is_thermal(self) -> bool:
+        return self.is_enthalpy or self.is_heat_capacity
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ import numpy as np
 
 from .._base.lazy import sp, special
 from .coefficients import Coefficients
-from .domain import Domain
+from .domain import Domain, Takes
 from .mesh import Cell, Mesh
 from .notation import Equation, Notation, differences_first
 from .operating import Operating
-from .statement import UnitEquations, symbols
+from .statement import Symbols, UnitEquations, symbols
 
 _ROUNDING = 1e-9
 
@@ -45,6 +45,9 @@ def bank(fraction: float) -> tuple[Any, Any]:
 
 class Staged(Domain):
     """Nothing mixes back through either end."""
+
+    def takes(self, u: Symbols) -> Takes:
+        return {"flux": (u.C, u.C_next)}
 
     def written(self, equations: UnitEquations, notation: Notation) -> list[Equation]:
         u, i, c, n = symbols(), notation.index, notation.c, notation.unit.values["n"]
@@ -82,9 +85,9 @@ class Staged(Domain):
         mesh.check_room(unit.name, whole * len(balances))
         chain = [mesh.element(unit.name, balances, 1 / n, float((i + 1) / n)) for i in range(whole)]
         for cell, share in zip(chain, unit.tank_shares):
-            mesh.cells[cell] = mesh.cells[cell]._replace(holdup=moving.holdup * share)
+            mesh.change(cell, holdup=moving.holdup * share)
         for before, after in zip(chain, chain[1:]):
-            mesh.link(after, before, moving.convection + moving.backmixing)
+            mesh.link(after, before, moving.convection + moving.backmixing, carries=1.0)
             mesh.link(before, after, moving.backmixing)
         if not fraction:
             return chain[0], chain[-1]
@@ -93,7 +96,7 @@ class Staged(Domain):
         sizes, shares = bank(fraction)
         cells = [mesh.element(unit.name, balances, size * share / n) for size, share in zip(sizes, shares)]
         outlet = mesh.add(Cell(unit.name))
-        for cell, share in zip(cells, shares):
-            mesh.link(cell, chain[-1], moving.convection * share)
-            mesh.link(outlet, cell, moving.convection * share)
+        for cell, share in zip(cells, shares.tolist()):
+            mesh.link(cell, chain[-1], moving.convection * share, carries=share)
+            mesh.link(outlet, cell, moving.convection * share, carries=1.0)
         return chain[0], outlet

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -36,7 +37,10 @@ def symbols() -> Symbols:
 
 
 class Balance(NamedTuple):
-    """d(holdup)/dt + d(flux)/dz = source, linear in every C, r and wall. `part` names a zone."""
+    """d(holdup)/dt + d(flux)/dz = source. `part` names a zone.
+
+    The source may be any function of the balance's own state, r and wall. All else is linear in every C.
+    """
 
     state: Any
     holdup: Any
@@ -51,3 +55,33 @@ class UnitEquations(NamedTuple):
     domain: Domain
     balances: Sequence[Balance]
     volume: Balance | None = None
+
+
+class _Uniform(Symbols):
+    """Numbers for a unit that is all at one `level`. Tracer work need not load sympy."""
+
+    def __init__(self, level: float, z: float) -> None:
+        self.C = self.C_in = self.C_side = self.C_next = level
+        self.dC_dz = self.wall = self.radius = 0.0
+        self.r = self["rate"]
+        self.z = z
+        self.V = self["volume"]
+        self.Q = self["inflow"]
+        self.Q_side = self["side_flow"]
+        self.expansion = 1.0
+
+    def __getitem__(self, field: str) -> float:
+        """Any value will do that differs from field to field."""
+        return math.log(sum(map(ord, field)))
+
+
+def holds_plainly(equations: Callable[[Symbols], UnitEquations], level: float) -> bool:
+    """Whether a unit at this level holds its volume times that, or nothing, and gains only by reaction."""
+    inlet = _Uniform(level, z=0.0)
+    stated = equations(inlet)
+    moving = stated.balances[0]
+    gain = moving.source + moving.flux - equations(_Uniform(level, z=1.0)).balances[0].flux
+    if stated.volume is not None:
+        gain -= level * stated.volume.source
+    volume = moving.holdup / level
+    return math.isclose(gain, volume * inlet.r, abs_tol=1e-12) and moving.holdup in (0, inlet.V * level)

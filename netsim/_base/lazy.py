@@ -19,6 +19,7 @@ class _Module:
 
 
 sp: Any = _Module("sympy")
+ca: Any = _Module("casadi")
 nx: Any = _Module("networkx")
 integrate: Any = _Module("scipy.integrate")
 linalg: Any = _Module("scipy.linalg")

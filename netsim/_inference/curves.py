@@ -12,11 +12,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.sampling import spread_points
+from .._engine.gas import seen_by_a_tracer
 from .._model import Model
 from .._network.flows import Expansion, Network
 from .._spec.parameters import parameter_values, used_by
 from .._spec.records import Spec
-from .._system.gas import seen_by_a_tracer
 from .._tracer.exact import Response
 from .._tracer.signals import TRACER, build_signals, dilution, inert_gain, injection_shares, probe_shares
 from .._tracer.survivors import without_losses

@@ -12,11 +12,11 @@ from .._base.arrays import Array, running_integral
 from .._base.errors import NetsimError, SolveError
 from .._base.frozen import Frozen
 from .._data.vessel import Vessel
+from .._engine.chemistry import Chemistry
+from .._engine.gas import seen_by_a_tracer
 from .._model import Model
 from .._network.summary import origin_of
 from .._reacting.predicting import borrowed_chemistry, predict
-from .._system.chemistry import Chemistry
-from .._system.gas import seen_by_a_tracer
 from .._values.system import time_factor
 from . import diagnostics
 from .curves import CurveProblem

@@ -15,11 +15,11 @@ from .._base.sampling import spread_points
 from .._data.checking import check_column
 from .._data.header import measure_in
 from .._data.table import Column, Table
+from .._engine.chemistry import Chemistry
 from .._model import Model
 from .._network.flows import Network
 from .._reacting.outcome import RESULT_FUNCTIONS, kind_of, read_result, result_names
 from .._spec.parameters import Scope, parameter_values
-from .._system.chemistry import Chemistry
 from .._values import measures
 from .._values.expression import Malformed, Node, names
 from .._values.measures import Dimension

@@ -9,13 +9,13 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, Place, SolveError
 from .._data.table import Table
+from .._engine.chemistry import Chemistry
+from .._engine.solver import Solution, solve_from
+from .._engine.stability import is_stable
 from .._model import Model
 from .._reacting.outcome import kind_of, steady_outcome, value_of
 from .._reacting.settling import initial_contents_warnings, needs_start_up, settle
 from .._spec.parameters import used_by
-from .._system.chemistry import Chemistry
-from .._system.solver import Solution, solve_from
-from .._system.stability import is_stable
 from .observations import TableProblem
 
 # Within this of a start-up that was followed, in the search's coordinates, its state is continued.

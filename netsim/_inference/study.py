@@ -19,11 +19,11 @@ from .._data.run import Run
 from .._data.samples_in_time import TimedTable, load_timed_table
 from .._data.table import Table
 from .._data.vessel import Vessel, dose, read_vessel
+from .._engine.chemistry import Chemistry
 from .._model import Model, as_model
 from .._reacting.outcome import result_names
 from .._result import Origin
 from .._spec.library import is_library_name, library_files
-from .._system.chemistry import Chemistry
 from .._values.system import UnitSystem
 from .comparison import Comparison, RankedFit, rank
 from .curves import shaping_parameters

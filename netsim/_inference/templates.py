@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._data.vessel import Vessel
+from .._engine.chemistry import Chemistry
 from .._model import Model
 from .._network.topology import Topology
 from .._spec.library import library_spec, spec_from_text
 from .._spec.parameters import used_by
 from .._spec.rewrite import as_python, dump
 from .._spec.tree import read_tree
-from .._system.chemistry import Chemistry
 from .._units.base import Role
 from .._values.system import UnitSystem
 from .._values.value import Value

@@ -12,13 +12,13 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, NetsimError, Place, SolveError
 from .._data.samples_in_time import TimedTable
+from .._engine.chemistry import Chemistry
 from .._model import Model
+from .._reacting.history import History
 from .._reacting.nearby import Nearby, rate_parameters
 from .._reacting.outcome import counts_moles, value_of
-from .._reacting.scheduled_history import history_of
 from .._reacting.steady import require_species
-from .._reacting.transient import history_outcome
-from .._system.chemistry import Chemistry
+from .._reacting.transient import course_outcome
 from .._values.expression import names
 from .observations import TableProblem
 from .problem import Linearised
@@ -83,9 +83,8 @@ class TransientProblem(TableProblem):
             yield _Start(str(file), self.observations[numbers[0]].row, times, by_name, places)
 
     def _follow(self, start: _Start, vector: Array, times: Array) -> tuple[dict[str, Array], list[str]]:
-        network = self.network(start.row, vector)
-        history = history_of(network, Chemistry(network, has_filler=True), times)
-        outcome = history_outcome(history, self._counts_moles)
+        history = History(self.network(start.row, vector), times)
+        outcome = course_outcome(history.course, self._counts_moles)
         values = {name: value_of(outcome, self.nodes[name]) + 0 * times for name in start.observations}
         return values, history.warnings
 
@@ -111,12 +110,10 @@ class TransientProblem(TableProblem):
         vectors, found = [vector, *(vector + np.diag(steps))], np.empty((1 + len(vector), self.points))
         for start, nearby in zip(self._starts, self._nearby):
             scopes = [self.scope(start.row, own) for own in vectors]
-            chemistry = nearby.chemistry.with_rate_parameters(scopes[0])
-            chemistry = chemistry or Chemistry(self.network(start.row, vector), has_filler=True)
-            if chemistry.laws.guarded:
+            if not nearby.chemistry.has_same_laws(scopes[0]):
                 return None
             try:
-                outcome = nearby.outcome(chemistry, scopes, self._counts_moles)
+                outcome = nearby.outcome(scopes)
             except SolveError:
                 return None
             for name, numbers in start.observations.items():
@@ -133,17 +130,17 @@ class TransientProblem(TableProblem):
             return []
         # Plain concentrations with absolute errors are never weighed by their tiny values.
         is_plain = self._errors == "absolute" and all(node.kind == "name" for node in self.nodes.values())
-        found = []
-        for start in self._starts:
-            network = self.network(start.row, self.space.start)
-            try:
-                history = history_of(network, Chemistry(network, has_filler=True), start.times)
-            except NetsimError:
-                return []
-            if not Nearby.serves(history, moving):
-                return []
-            found.append(Nearby(history, moving, 1e-16 if not is_plain or self._has_traces else 1e-11))
-        return found
+        floor = 1e-11 if is_plain and not self._has_traces else 0.0
+        try:
+            found = [
+                Nearby(
+                    self.network(start.row, self.space.start), start.times, moving, floor, self._counts_moles
+                )
+                for start in self._starts
+            ]
+        except NetsimError:
+            return []
+        return found if all(nearby.serves for nearby in found) else []
 
     @property
     def _has_traces(self) -> bool:

@@ -1,6 +1,6 @@
 """A network at one set of parameters: the values of its fields, and the flow in every stream.
 
-The same code runs on floats, on batches of floats for a fit, and on sympy expressions.
+The same code runs on floats, on batches of floats for a fit, on traced numbers and on sympy expressions.
 """
 
 from __future__ import annotations
@@ -195,13 +195,18 @@ class Network:
         ]
         return [f"All the flow leaves {name} one way, so it separates nothing." for name in names]
 
-    def port_share(self, node: int) -> Any:
-        """The share of a separator's flow in its underflow. None if all goes one way."""
+    def port_flows(self, node: int) -> tuple[Any, Any]:
+        """The flow in a separator's underflow, and in all its other streams."""
         lines = self.topology.leaving[node]
         port, rest = (
             sum(self.edge_flows[line] for line in lines if self.topology.edges[line].is_port is side)
             for side in (True, False)
         )
+        return port, rest
+
+    def port_share(self, node: int) -> Any:
+        """The share of a separator's flow in its underflow. None if all goes one way."""
+        port, rest = self.port_flows(node)
         if is_zero(port) or is_zero(rest):
             return None
         return self._tidy(port / (port + rest)) if self._tidy else port / (port + rest)
@@ -240,6 +245,10 @@ class Network:
                 values[line] = as_fed(2 * values[line], sum(leaving.get(node, 1) for node in ends))
         return values
 
+    def _surpluses(self) -> dict[int, Any]:
+        """By node: what leaves it beyond what arrives. That is nothing, but for a gas that swells in time."""
+        return {}
+
     def _solve(self) -> None:
         topology, table = self.topology, self.topology.table
         share, fixed = table.splits(self._as_fed(self._edge_values()))
@@ -250,14 +259,20 @@ class Network:
                     f"the fractions out of {{}} add up to {1 - share[edge]:.6g}. Lower them to 1 at most.",
                 )
             share[table.rule["rest"] & (share < 1e-14)] = 0.0
+        if surpluses := self._surpluses():
+            share[topology.vents] = 1.0
         running = tuple(node for node in topology.feeds if not is_zero(self.feed_flows[node]))
         is_shared, is_pumped = nonzero(share), nonzero(fixed) & table.is_stream
         pumps = table.targets[is_pumped & table.rule["flow"]].tolist()
         possible = topology.flowing(is_shared | is_pumped)
-        linked = is_shared & possible.marks(possible.downstream((*running, *pumps)))[table.sources]
+        linked = (
+            is_shared & possible.marks(possible.downstream((*running, *pumps, *surpluses)))[table.sources]
+        )
         constants = table.total(fixed[is_pumped], table.targets[is_pumped])
         for node in running:
             constants[node] = self.feed_flows[node]
+        for node, surplus in surpluses.items():
+            constants[node] += surplus
         links = list(
             zip(table.targets[linked].tolist(), table.sources[linked].tolist(), as_list(share[linked]))
         )

@@ -2,70 +2,89 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, side_by_side
 from .._base.errors import InputError
 from .._base.figures import amount
-from .._spec.parameters import Scope, parameter_values
+from .._spec.parameters import Scope, parameter_values, varying_names
 from .._units.base import Field
 from .._values.expression import ARRAYS
 from .._values.value import Value
-from .flows import ROUNDING, Expansion, Network, range_error
-from .topology import Edge
+from .flows import ROUNDING, Network, range_error
 
-# A separator that sends less than this share of the flow one way is idle.
-_IDLE = 1e-8
 _RATE_CONSTANTS = {"k": Field("rate constant", ""), "K": Field("number", "", above_low=True)}
 
 
-class NetworkInTime(Network):
-    """`start` is the network at time zero. `faults` has, for each thing that is wrong, when and what.
+def scope_at(start: Network, times: Array) -> Scope:
+    assert isinstance(start.scope, Scope)
+    with np.errstate(all="ignore"):
+        return parameter_values(start.spec, start.scope.overrides, ARRAYS, times)
 
-    The `anchors` come ahead of the `times`. Each stream flows at one of them, so that every batch of times
-    has the same units and streams. A stream also carries the share `leak` of its mean flow at the anchors,
-    which gives a junction a mixture while nothing flows.
-    """
 
-    def __init__(
-        self, start: Network, times: Array, anchors: Array, leak: float, expansion: Expansion
-    ) -> None:
+def stop_times(network: Network) -> dict[int, float]:
+    """When each feed stops, by the identity of its flow's value."""
+    feeds = (feed.values for feed in network.spec.feeds.values() if "until" in feed.values)
+    return {id(feed["flow"]): network.number(feed["until"]) for feed in feeds}
+
+
+class Varying(NamedTuple):
+    """All that follows the time: the `fields`, and the `names` that the rate laws use."""
+
+    start: Network
+    fields: list[tuple[Value, Field]]
+    names: list[str]
+
+    @classmethod
+    def of(cls, start: Network) -> Varying:
+        spec = start.spec
+        moving = {*map(id, start.varying), *stop_times(start)}
+        if not moving:
+            return cls(start, [], [])
         assert isinstance(start.scope, Scope)
-        self.times, self.anchors = np.append(anchors, times), len(anchors)
+        fields = [(value, field) for value, field in spec.fields() if id(value) in moving]
+        in_laws = {name for reaction in spec.reactions for name in reaction.rate.names}
+        return cls(start, fields, sorted(in_laws & varying_names(spec, start.scope.overrides)))
+
+    @property
+    def columns(self) -> int:
+        return len(self.fields) + len(self.names)
+
+    def at(self, times: Array) -> Array:
+        """A column for each field, and then for each name."""
+        if not self.columns:
+            return np.zeros((len(times), 0))
+        scope = scope_at(self.start, times)
+        stops = stop_times(self.start)
+        columns = []
+        for value, field in self.fields:
+            with np.errstate(all="ignore"):
+                number = np.clip(value.evaluate(scope, ARRAYS), field.low, field.high)
+            columns.append(number * (times < stops.get(id(value), np.inf)))
+        return side_by_side([*columns, *(scope[name] for name in self.names)], len(times))
+
+    def is_only_what_feeds_bring(self) -> bool:
+        """Whether all flows and conditions stay."""
+        brought = {
+            id(value)
+            for feed in self.start.spec.feeds.values()
+            for value in (*feed.concentrations.values(), feed.values.get("temperature"))
+        }
+        return not self.names and all(id(value) in brought for value, _ in self.fields)
+
+
+class NetworkInTime(Network):
+    """`start` is the network at time zero. `faults` has, for each thing that is wrong, when and what."""
+
+    def __init__(self, start: Network, times: Array) -> None:
+        self.times = times
         self.faults: list[tuple[Any, Callable[[int], Any]]] = []
         with np.errstate(all="ignore"):
-            scope = parameter_values(start.spec, start.scope.overrides, ARRAYS, self.times)
-            super().__init__(start.topology, scope, ARRAYS, expansion=expansion)
-        if leak and not self.faults:
-            self._change_flows(lambda flow: flow + leak * flow[: self.anchors].mean())
-
-    def without_anchors(self) -> NetworkInTime:
-        def cut(value: Any) -> Any:
-            return value[self.anchors :] if np.ndim(value) else value
-
-        other = copy.copy(self)
-        other._change_flows(cut)
-        other.times, other.anchors, other.flow = cut(self.times), 0, cut(self.flow)
-        other.feed_flows = list(map(cut, self.feed_flows))
-        other.scope = {name: cut(value) for name, value in self.scope.items()}
-        other._numbers = {key: cut(value) for key, value in self._numbers.items()}
-        vars(other).pop("values", None)
-        return other
-
-    def _change_flows(self, change: Callable[[Array], Array]) -> None:
-        def changed(flow: Any) -> Any:
-            return change(flow) if np.ndim(flow) else flow
-
-        self.through, self.inflow, self.edge_flows = (
-            list(map(changed, flows)) for flows in (self.through, self.inflow, self.edge_flows)
-        )
-        self.side_flow = {node: changed(flow) for node, flow in self.side_flow.items()}
-        vars(self).pop("arriving", None)
+            super().__init__(start.topology, scope_at(start, times), ARRAYS)
 
     def _evaluate_fields(self) -> dict[int, Any]:
         self._numbers = numbers = super()._evaluate_fields()
@@ -98,8 +117,6 @@ class NetworkInTime(Network):
             return
         if (is_wrong := self._taken(through, flows)[1].any(axis=0)).any():
             self.faults.append((is_wrong, partial(self._split_fault, through, flows.copy())))
-        # What is left of a stream that pumps take whole is rounding.
-        flows[self.topology.table.rule["rest"][:, None] & (flows < ROUNDING * through.max(axis=0))] = 0.0
 
     def _split_fault(self, through: Array, flows: Array, index: int) -> InputError | None:
         try:
@@ -108,25 +125,18 @@ class NetworkInTime(Network):
             return error
         return None
 
-    def enrichment(self, edge: Edge) -> dict[str, Any]:
-        if not (factors := super().enrichment(edge)):
-            return factors
-        is_idle = abs(self.port_share(edge.source) - 0.5) > 0.5 - _IDLE
-        return {name: np.where(is_idle, 1.0, factor) for name, factor in factors.items()}
 
-
-def checked(at: Callable[[Array], NetworkInTime], times: Array) -> NetworkInTime:
+def checked(start: Network, times: Array) -> NetworkInTime:
     """The network at these times, or an error that says when it first goes wrong."""
-    network = at(times)
+    network = NetworkInTime(start, times)
     if not network.faults:
         return network
-    times = network.times
     is_wrong, describe = min(network.faults, key=lambda fault: times[fault[0]].min())
     first = int(np.flatnonzero(is_wrong)[times[is_wrong].argmin()])
     sound, wrong = times[times < times[first]].max(initial=0.0), times[first]
     for _ in range(3):
         between = np.linspace(sound, wrong, 201)
-        faults = [fault[0][-len(between) :] for fault in at(between).faults]
+        faults = [fault[0] for fault in NetworkInTime(start, between).faults]
         onset = max(int(np.argmax(np.any(faults, axis=0))), 1) if faults else len(between) - 1
         sound, wrong = between[onset - 1 : onset + 1]
     seen, begins = (amount(time, network.spec.system.time, 6) for time in (times[first], wrong))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,17 +11,12 @@ from .._balances.mesh import Cell, Mesh, Purpose, Resolution
 from .flows import Network
 
 
-def build_mesh(
-    network: Network,
-    purpose: Purpose,
-    resolution: Resolution | None = None,
-    stand_ins: Mapping[str, int] | None = None,
-) -> Mesh:
-    """Units that no flow reaches are left out, and so are batch vessels but for a transient."""
-    return fill_mesh(Mesh(purpose, resolution or Resolution(), stand_ins=dict(stand_ins or {})), network)
+def build_mesh(network: Network, purpose: Purpose, resolution: Resolution | None = None) -> Mesh:
+    return fill_mesh(Mesh(purpose, resolution or Resolution()), network)
 
 
 def fill_mesh(mesh: Mesh, network: Network) -> Mesh:
+    """Units that no flow reaches are left out, and so are batch vessels but for a transient."""
     topology, names = network.topology, network.topology.names
     batches = set(topology.batches)
     wanted = network.live | batches if mesh.purpose == "transient" else network.live - batches

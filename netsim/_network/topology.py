@@ -105,6 +105,20 @@ class Topology:
         """By node: whether its type has no volume."""
         return np.array(["volume" not in kind.fields for kind in self.types])
 
+    @cached_property
+    def vents(self) -> list[int]:
+        """For each tank with no stream out, the line of the exchange by which it is nearest to one."""
+        exchanges = [(line, edge) for line, edge in enumerate(self.edges) if edge.rule == "exchange"]
+        vents: dict[int, int] = {}
+        while found := {
+            edge.source: line
+            for line, edge in exchanges
+            if not (self.leaving[edge.source] or edge.source in vents)
+            and (self.leaving[edge.target] or edge.target in vents)
+        }:
+            vents |= found
+        return list(vents.values())
+
     def flowing(self, is_open: Array) -> Flowing:
         """The graph with only these lines open. Few patterns ever occur."""
         if (key := is_open.tobytes()) not in self._flowing:

@@ -9,13 +9,13 @@ from typing import Any
 
 from .._base.errors import InputError, Place, SolveError, quote
 from .._base.frozen import Frozen
+from .._engine.chemistry import Chemistry
+from .._engine.solver import Solution
+from .._engine.stability import is_stable
 from .._network.flows import Network
 from .._network.summary import origin_of
 from .._result import Result
 from .._spec.records import Spec
-from .._system.chemistry import Chemistry
-from .._system.solver import Solution
-from .._system.stability import is_stable
 from .._values import measures
 from .._values.expression import Node
 from .._values.system import split_quantity

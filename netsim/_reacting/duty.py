@@ -9,9 +9,9 @@ import numpy as np
 
 from .._balances.fluid import as_fed, wall_heat
 from .._base.arrays import Array
+from .._engine.chemistry import Chemistry
 from .._network.flows import Network
 from .._spec.records import Unit
-from .._system.chemistry import Chemistry
 
 
 class Solved(Protocol):
@@ -21,7 +21,7 @@ class Solved(Protocol):
     def network(self) -> Network: ...
     @property
     def chemistry(self) -> Chemistry: ...
-    def outflow(self, name: str) -> tuple[Array, Any]: ...
+    def outflow(self, name: str) -> Array: ...
     def volume(self, name: str) -> Any: ...
     def mean(self, name: str, density: Callable[[Array], Array]) -> Array: ...
     def mean_rates(self, name: str) -> Array: ...
@@ -59,7 +59,7 @@ def duty(solved: Solved, name: str) -> Any:
         for j, reaction in enumerate(network.spec.reactions)
         if active[j]
     )
-    warming = 0.0 * rates[..., -1]
+    warming = np.zeros(rates.shape[:-1])
     if np.any(rise := solved.warming(name)):
 
         def capacity(states: Array) -> Array:
@@ -70,8 +70,8 @@ def duty(solved: Solved, name: str) -> Any:
         warming += solved.volume(name) * solved.mean(name, capacity)[..., 0] * rise
     for edge, flow in network.arriving:
         if names[edge.target] == name:
-            states, ratio = solved.outflow(names[edge.source])
-            warming += flow * ratio * (chemistry.held_at(held, states) - states)[..., -1]
+            states = chemistry.separated(solved.outflow(names[edge.source]), network.enrichment(edge))
+            warming += flow * (chemistry.held_at(held, states) - states)[..., -1]
     if chemistry.mixture.capacity is not None:
         return chemistry.mixture.capacity * warming + solved.volume(name) * absorbed
     return np.where(abs(warming) <= 1e-9 * held * network.flow, solved.volume(name) * absorbed, np.nan)

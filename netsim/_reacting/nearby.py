@@ -1,22 +1,21 @@
-"""The results of a start-up at one set of rate parameters and at others nearby, from one integration."""
+"""The results of a run at one set of rate parameters and at others nearby, from one integration."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._balances.mesh import Resolution
+from .._base.arrays import Array
+from .._engine.cells import sizes_of
+from .._network.flows import Network
 from .._spec.parameters import used_by
 from .._spec.records import Spec
-from .._system.chemistry import Chemistry
-from .._system.sensitivities import Sensitivities
-from .history import History
+from .course import Course
 from .outcome import Outcome
-from .transient import history_outcome
-
-# With more unknowns than this, derivatives included, dense factors cost more than they save.
-_MOST_UNKNOWNS = 700
+from .plant import Plant
+from .transient import course_outcome
 
 
 def rate_parameters(spec: Spec, free: Sequence[str]) -> tuple[str, ...]:
@@ -32,29 +31,49 @@ def rate_parameters(spec: Spec, free: Sequence[str]) -> tuple[str, ...]:
 
 
 class Nearby:
-    """`history` is any one course of the network. `finest` is the share of a scale that never matters."""
+    """Steps the derivatives by the rate parameters `names` along with the states, where it `serves`.
 
-    def __init__(self, history: History, names: tuple[str, ...], finest: float) -> None:
-        self._history, self._names, self.chemistry = history, names, history.chemistry
-        self._sensitivities = Sensitivities(history.system, names, finest * history.chemistry.scale)
+    `floor` is the share of a scale that never matters.
+    """
 
-    @staticmethod
-    def serves(history: History, names: tuple[str, ...]) -> bool:
-        is_small = history.system.start.size * (1 + len(names)) <= _MOST_UNKNOWNS
-        return bool(names) and history.has_constant_cells and is_small
-
-    def outcome(
-        self, chemistry: Chemistry, scopes: Sequence[Mapping[str, float]], counts_moles: bool
-    ) -> Outcome:
-        """The history's times once for each scope. The chemistry is that of the first."""
-        history = copy.copy(self._history)
-        values = np.array([[scope[name] for name in self._names] for scope in scopes])
-        sizes = np.where(values[0], abs(values[0]), abs(values).max(axis=0) + 1e-300)
-        courses = self._sensitivities.follow(chemistry, sizes.tolist(), history.times)
-        unknowns = courses[0] + np.tensordot((values - values[0]) / sizes, courses[1:], 1)
-        history.snapshots = self._sensitivities.snapshots(
-            history.sampled, unknowns.reshape(-1, courses.shape[2])
+    def __init__(
+        self, network: Network, times: Array, names: tuple[str, ...], floor: float, counts_moles: bool
+    ) -> None:
+        self._times = times
+        self._names = names
+        self._counts_moles = counts_moles
+        self._plant = plant = Plant(network, float(times.max()))
+        self.chemistry = chemistry = plant.chemistry
+        system = plant.system(Resolution())
+        mesh = system.mesh
+        sensitive = tuple(map(chemistry.rate_parameters.index, names))
+        self.serves = not (
+            chemistry.laws.guarded
+            or mesh.smoothed
+            or mesh.head_start
+            or (counts_moles and mesh.vessels and mesh.tubes)
+            or any(not isinstance(chemistry.constants[place], float) for place in sensitive)
         )
-        count, history.times = len(history.times), np.tile(history.times, len(scopes))
-        parameters = {name: np.repeat([scope[name] for scope in scopes], count) for name in scopes[0]}
-        return history_outcome(history, counts_moles)._replace(parameters=parameters)
+        if self.serves:
+            self._simulation = plant.simulation(system, sensitive, floor)
+
+    def outcome(self, scopes: Sequence[Mapping[str, float]]) -> Outcome:
+        """The times once for each scope. The integration is for the first."""
+        values = np.array([[scope[name] for name in self._names] for scope in scopes])
+        self._simulation.set_constants(values[0])
+        states, readings = self._simulation.run(self._times)
+        weights = np.column_stack([np.ones(len(values)), (values - values[0]) / sizes_of(values[0])])
+
+        def for_all(copies: Array) -> Array:
+            return np.reshape(weights @ copies.reshape(len(copies), -1), (-1, *copies.shape[2:]))
+
+        times = np.tile(self._times, len(scopes))
+        readings = {leaf: for_all(copies) for leaf, copies in readings.items()}
+        course = Course(self._plant, self._simulation, times, for_all(states), readings)
+        moved = {
+            name: np.repeat([scope[name] for scope in scopes], len(self._times))
+            for name, value in course.scope.items()
+            if not np.ndim(value) and any(scope[name] != value for scope in scopes)
+        }
+        outcome = course_outcome(course, self._counts_moles)
+        return outcome._replace(parameters={**course.scope, **moved})

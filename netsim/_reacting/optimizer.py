@@ -18,8 +18,8 @@ from .._base.arrays import Array
 from .._base.errors import InputError, NetsimError, SolveError
 from .._base.lazy import optimize
 from .._base.sampling import spread_points
-from .._system.chemistry import Chemistry
-from .._system.solver import Solution, solve_from
+from .._engine.chemistry import Chemistry
+from .._engine.solver import Solution, solve_from
 from .._values.expression import Node
 from .outcome import Outcome, share_left, steady_outcome, value_of
 from .search import all_states

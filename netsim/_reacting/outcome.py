@@ -10,11 +10,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, quote, suggest
+from .._engine.chemistry import Chemistry
+from .._engine.solver import Solution
 from .._network.flows import Network
 from .._network.summary import unit_flows
 from .._spec.records import Spec
-from .._system.chemistry import Chemistry
-from .._system.solver import Solution
 from .._units.base import Role
 from .._values import expression
 from .._values.expression import ARRAYS, Malformed, Node

@@ -6,23 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._base.errors import InputError, Place
+from .._engine.chemistry import Chemistry
 from .._network.flows import Network
-from .._network.topology import Topology
-from .._spec.library import load_spec
-from .._spec.parameters import parameter_values
-from .._system.chemistry import Chemistry
+from .._network.single import single_unit
 from .._values.system import time_factor
 from .outcome import steady_outcome
 from .settling import settle
-
-
-def single_unit(unit: Mapping[str, Any], **sections: Any) -> Network:
-    """One unit with a flow of one, so that its volume is its space time."""
-    feeds = {"feed": {"flow": 1, "concentrations": {"A": 1}}}
-    spec = load_spec(
-        {"feeds": feeds, "units": {"vessel": unit}, "streams": ["feed -> vessel -> outlet"], **sections}
-    )
-    return Network(Topology(spec), parameter_values(spec, {}))
 
 
 def borrowed_chemistry(k: float | None, kinetics: Network | None, time_unit: str | None) -> Chemistry | None:

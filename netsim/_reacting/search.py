@@ -14,12 +14,13 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import SolveError
+from .._engine.chemistry import Chemistry
+from .._engine.newton import solve_stage
+from .._engine.solver import COARSE, Solution, solve_from, starting
+from .._engine.steady_stage import SteadyStage
+from .._engine.system import System
+from .._engine.uniqueness import Unique
 from .._network.flows import Network
-from .._system.chemistry import Chemistry
-from .._system.newton import solve_stage
-from .._system.solver import COARSE, Solution, solve_from, starting
-from .._system.system import Stage, System
-from .._system.uniqueness import Unique
 from .settling import check_can_be_steady, resting_states, uniqueness
 
 MOST_STATES = 100
@@ -46,7 +47,7 @@ def all_states(network: Network, chemistry: Chemistry, starts: int = 40) -> list
     if sum(system.volume[nodes].any() for nodes in groups) > _MOST_APART:
         groups = system.stages()
     for nodes in groups:
-        stage, share = Stage(system, nodes), min(starts, max(6, 8 * starts // len(states)))
+        stage, share = SteadyStage(system, nodes), min(starts, max(6, 8 * starts // len(states)))
         states = [found for state in states for found in _stage_states(stage, state, share)][:MOST_STATES]
     solutions = _reached_by_start_ups(network, chemistry) if starts > 5 or network.topology.separators else []
     for state in states:
@@ -75,7 +76,7 @@ def _is_new(state: Array, known: list[Array], scale: Array) -> bool:
     return all((abs(state - other) > 1e-6 * (abs(other) + 1e-3 * scale)).any() for other in known)
 
 
-def _stage_states(stage: Stage, state: Array, starts: int) -> list[Array]:
+def _stage_states(stage: SteadyStage, state: Array, starts: int) -> list[Array]:
     system, nodes = stage.system, stage.nodes
     if not (system.volume[nodes].any() or (stage.tubes and len(nodes) > 1)):
         return [state] if solve_stage(stage, state) else []
@@ -86,7 +87,7 @@ def _stage_states(stage: Stage, state: Array, starts: int) -> list[Array]:
         trial, known = state.copy(), [other[nodes] for other in found]
         trial[nodes] = guess
         if solve_stage(stage, trial, patient, known if avoid else ()) and _is_new(
-            trial[nodes], known, system.bulk_scale
+            trial[nodes], known, system.chemistry.bulk_scale
         ):
             found.append(trial)
 
@@ -108,12 +109,11 @@ def _stage_states(stage: Stage, state: Array, starts: int) -> list[Array]:
     return found
 
 
-def _guesses(stage: Stage, inlet: Array, count: int) -> Iterator[Array]:
+def _guesses(stage: SteadyStage, inlet: Array, count: int) -> Iterator[Array]:
     """The inlet, reacted to extents that crowd towards none and towards all."""
     chemistry, system, nodes = stage.system.chemistry, stage.system, stage.nodes
-    assert chemistry is not None
     random, species = np.random.default_rng(0), len(chemistry.species)
-    flow = stage.flows[stage.local[stage.sources] < 0].sum()
+    flow = stage.flows[stage.sources >= len(nodes)].sum()
     position = system.position[nodes, None]
     # The last leaves a share of 1e-11, below which a species counts as used up.
     extents = np.append(
@@ -134,8 +134,9 @@ def _guesses(stage: Stage, inlet: Array, count: int) -> Iterator[Array]:
                 * (extent if not (order and number) else random.choice([0, extent, 1, random.random()]))
             )
         if chemistry.has_temperature:
-            cooling, heating = system.weights[nodes, -1].sum(), system.supply[nodes, -1].sum()
-            reacted[-1] = max((flow * reacted[-1] + heating) / (flow - cooling), 0.3 * inlet[-1])
+            conductances = system.cells["wall"][nodes] * system.cells["conductance"][nodes]
+            brought = flow * reacted[-1] + conductances @ system.cells["coolant"][nodes]
+            reacted[-1] = max(brought / (flow + conductances.sum()), 0.3 * inlet[-1])
         # Every other guess has a profile, with a front somewhere along each unit.
         reach = np.clip(2 * position - random.random(), 0, 1) if number % 2 else np.ones_like(position)
         yield np.maximum(inlet + reach * (reacted - inlet), 0)

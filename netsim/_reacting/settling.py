@@ -8,18 +8,25 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, Place, SolveError
+from .._engine.cells import Cells, Request
+from .._engine.chemistry import Chemistry
+from .._engine.newton import solve_stage
+from .._engine.solver import COARSE, Solution, distance, solve_from, starting
+from .._engine.stability import is_stable
+from .._engine.steady_stage import SteadyStage
+from .._engine.stepper import Stepper
+from .._engine.system import System
+from .._engine.uniqueness import Unique
+from .._engine.waveform import Waveform
 from .._network.flows import Network
-from .._system.chemistry import Chemistry
-from .._system.dynamics import ConstantFlows
-from .._system.newton import solve_stage
-from .._system.solver import COARSE, Solution, distance, solve_from, starting
-from .._system.stability import is_stable
-from .._system.system import Stage, System
-from .._system.uniqueness import Unique
+from .._units.base import is_plain
 
-_TUBE_CELLS = 60
+# For a start-up, a tube is a chain of 64 cells.
+_CHAINS = COARSE._replace(level=1)
 _MOST_STEPPED = 3000
-_MOST_EVALUATIONS = 150_000
+# The time is doubled so often at most, and the second number of times while it swings.
+_MOST_DOUBLINGS = 40
+_MOST_WHILE_SWINGING = 7
 _TOLERANCE = 1e-6
 # As shares of each species' scale: what is added to an unstable state, and how far apart two states must be.
 _SEED, _DISTINCT = 1e-6, 1e-4
@@ -38,8 +45,10 @@ def check_can_be_steady(network: Network) -> None:
 
 
 def uniqueness(network: Network, chemistry: Chemistry) -> Unique:
-    """The proofs take all species to move alike, which a separator ends."""
+    """The proofs take all species to move alike, and only reactions to change them."""
     if network.topology.separators and not chemistry.laws.is_linear:
+        return Unique.NOT_PROVED
+    if not all(map(is_plain, set(network.topology.types))):
         return Unique.NOT_PROVED
     return chemistry.uniqueness
 
@@ -88,9 +97,7 @@ def resting_states(network: Network, chemistry: Chemistry, from_initial: bool) -
             yield solution._replace(warnings=(*solution.warnings, _TOO_LARGE))
             return
     if system.mesh.tubes:
-        system = starting(
-            network, chemistry, COARSE, None, {tube.unit: _TUBE_CELLS for tube in system.mesh.tubes}
-        )
+        system = starting(network, chemistry, _CHAINS, None, [tube.unit for tube in system.mesh.tubes])
     if from_initial:
         system = System(
             system.mesh, chemistry, {name: _contents(chemistry, name) for name in system.cells_of}
@@ -114,18 +121,18 @@ def _contents(chemistry: Chemistry, name: str) -> Array:
 
 def _come_to_rest(system: System, network: Network, is_seeded: bool) -> Array:
     (nodes,) = system.stages()
-    stage, state = Stage(system, nodes), system.start.copy()
+    stage = SteadyStage(system, nodes)
+    state = system.start.copy()
     if not stage.residual(state).any():
         return state
-    cells = ConstantFlows(stage, _TOLERANCE * (1e-2 if system.is_abrupt else 1e-5) * system.scale)
-    inputs = state[stage.inputs].ravel()
-    span, swings = 8 * system.holdup.sum() / network.flow, [np.inf] * 2
-    for _ in range(40):
-        late = np.linspace(span / 2, span, 101)
-        unknowns = _late_course(cells, late, inputs)
-        recent = cells.snapshots(
-            np.arange(len(nodes)), late, unknowns, np.tile(inputs, (len(late), 1))
-        ).states
+    floors = _TOLERANCE * (1e-2 if system.is_abrupt else 1e-5) * system.scale
+    cells = Cells(stage, Request(_TOLERANCE, floors), nodes)
+    stepper = Stepper(cells, cells.start())
+    span = 8 * system.holdup.sum() / network.flow
+    swings = [np.inf] * 2
+    swinging = 0
+    for _ in range(_MOST_DOUBLINGS):
+        recent = _late_course(stepper, span).reshape(-1, len(nodes), system.width)
         state[nodes] = np.maximum(recent[-1], 0)
         # What grows from a trace is measured against what it has grown to.
         scale = np.maximum(system.scale, state.max(axis=0))
@@ -136,19 +143,24 @@ def _come_to_rest(system: System, network: Network, is_seeded: bool) -> Array:
             if gap < 1e-10 or (gap < 2e-3 and (lacks_a_species or is_stable(system, state))):
                 return state
         travel = (abs(np.diff(recent, axis=0)).sum(axis=0) / scale).max()
+        oscillates = travel > 3 * swings[-1] > 1e-6
+        swinging += oscillates
         keeps_swinging = travel > 6 * swings[-1] > 6e-4 and swings[-1] > 0.98 * max(swings[-3:-1])
-        if cells.evaluations > _MOST_EVALUATIONS or keeps_swinging:
+        if keeps_swinging or swinging > _MOST_WHILE_SWINGING:
             break
         span *= 2
-    reason = ": it oscillates" if travel > 3 * swings[-1] > 1e-6 else ""
+    reason = ": it oscillates" if oscillates else ""
     raise SolveError(f"the network does not settle{reason}. {_ADVICE}")
 
 
-def _late_course(cells: ConstantFlows, times: Array, inputs: Array) -> Array:
+def _late_course(stepper: Stepper, span: float) -> Array:
+    """Step on for so long. Gives the states over the second half of that time."""
+    stage = stepper.cells.stage
+    inputs = [Waveform.level(stage.system.start[stage.inputs].ravel(), 0.0, span)]
     try:
-        unknowns = cells.advance(0.0, times, lambda _: inputs, _TOLERANCE).states
+        states, _ = stepper.advance((0.0, span), inputs, np.linspace(span / 2, span, 101))
     except SolveError:
         raise SolveError(f"the network does not settle: its rates do not stay finite. {_ADVICE}") from None
-    if (abs(unknowns[-1]) > 1e40 * cells.floors).any():
+    if (abs(stepper.unknowns) > 1e40 * stepper.cells.floors).any():
         raise SolveError(f"the network does not settle: a species grows without bound. {_ADVICE}")
-    return unknowns
+    return states

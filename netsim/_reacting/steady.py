@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 from .._base.errors import InputError, Place, check_choice, quote, suggest
 from .._base.frozen import Frozen
+from .._engine.chemistry import Chemistry
+from .._engine.solver import Solution
+from .._engine.stability import is_stable
 from .._network.flows import Network
 from .._network.summary import origin_of
 from .._result import Result
-from .._system.chemistry import Chemistry
-from .._system.solver import Solution
-from .._system.stability import is_stable
-from .mixing import LIMITS, mixing_limit
+from .mixed_network import mixing_limit
+from .mixing import LIMITS
 from .outcome import Outcome, mixed_outcome, read_result, result_names, steady_outcome, value_of
 from .search import MOST_STATES, all_states
 from .settling import check_can_be_steady, initial_contents_warnings, settle

@@ -15,11 +15,11 @@ from .._base import limits
 from .._base.arrays import Array, frozen
 from .._base.errors import InputError, SolveError
 from .._base.frozen import Frozen
+from .._engine.chemistry import Chemistry
 from .._network.flows import Network
 from .._network.summary import origin_of
 from .._result import Result
 from .._spec.parameters import parameter_units, used_by
-from .._system.chemistry import Chemistry
 from .outcome import steady_outcome
 from .settling import initial_contents_warnings, settle
 from .steady import look_up, read_shown, require_species, with_shown

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,21 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._balances.fluid import as_fed
 from .._base.arrays import Array, frozen, side_by_side
 from .._base.errors import InputError
 from .._base.frozen import Frozen
+from .._base.progress import progress_bar
+from .._engine.chemistry import SAME_PRESSURE, Chemistry
+from .._engine.parcels import Parcel
 from .._network.flows import Network
-from .._network.in_time import NetworkInTime
+from .._network.in_time import stop_times
 from .._network.landmarks import first_events, flow_at, knots_of
 from .._network.summary import origin_of
 from .._result import Result
-from .._system.chemistry import SAME_PRESSURE, Chemistry
-from .._system.parcels import Parcel
 from .._tracer.axis import round_up
 from .._units.base import Role
-from .history import History, exits_of, stop_times
+from .course import Course
+from .history import History
 from .outcome import Outcome, duties, overall, stream_values, unit_results, value_of
-from .scheduled_history import history_of
+from .plant import exits_of
 from .steady import look_up, read_shown, require_species
 
 # By default a network is watched for so many of them.
@@ -63,10 +65,16 @@ def transient(network: Network, times: Array | None, show: Sequence[str]) -> Tra
         raise InputError(f"--times: {times.min():.6g} is before the start. Times run from 0.")
     if not (network.flow or network.topology.batches or network.varying):
         raise InputError("feeds: no feed has any flow, so nothing happens.")
-    history = history_of(network, chemistry, times)
-    outcome = history_outcome(history)
+    with progress_bar("transient") as progress:
+        history = History(network, times, chemistry, progress)
+    outcome = course_outcome(history.course)
     values = outcome.values | {text: value_of(outcome, node) for text, node in shown.items()}
     notes = [note for note in chemistry.warnings if note not in network.time_zero_warnings]
+    if not network.spec.has_inert_tracer:
+        notes.append(
+            "A transient ignores 'tracer': its species neither decay nor sorb as a tracer does. "
+            "For decay, add a reaction such as {equation: A ->, k: ...}."
+        )
     return Transient(
         time=frozen(times),
         values=Frozen(_over_time(values, len(times))),
@@ -101,7 +109,7 @@ def _odd_charges(chemistry: Chemistry) -> list[str]:
 
 def _default_times(network: Network, chemistry: Chemistry) -> Array:
     topology = network.topology
-    stops = [until for until in stop_times(network).values() if until < math.inf]
+    stops = list(stop_times(network).values())
     if network.varying and (knots := knots_of(network)).max(initial=0) > 0:
         # A file is followed to its end, and a spec's own rows for as long again or until it settles.
         flow = 0.0 if topology.batches or stops else flow_at(network, knots[-1])
@@ -115,42 +123,55 @@ def _default_times(network: Network, chemistry: Chemistry) -> Array:
     if topology.batches and not (network.flow or topology.drawn_batches):
         # A closed vessel is watched until nine tenths of its change is done, and as long again.
         name = topology.names[topology.batches[0]]
-        parcel, start = (
-            Parcel(chemistry, name, wall=1 / (network.volume_of(name) or 1)),
-            chemistry.initial(name),
-        )
+        parcel = Parcel.reacting_in(chemistry, name, wall=1 / (network.volume_of(name) or 1))
+        start = chemistry.initial(name)
         if pace := float(abs(parcel.velocities(start[None]) / chemistry.bulk_scale).max()):
             ages = np.append(0.0, np.geomspace(1e-2, 100, 60) / pace)
-            moved = abs((parcel.path(start, ages) - start) / chemistry.bulk_scale).max(axis=1)
+            moved = abs((parcel.at_ages(start, ages) - start) / chemistry.bulk_scale).max(axis=1)
             return np.linspace(0, round_up(2 * ages[np.argmax(moved >= 0.9 * moved.max())]), 201)
     raise InputError("--times: this spec sets no time scale. Give one, such as --times 0:10:101.")
 
 
-def history_outcome(history: History, counts_moles: bool = True) -> Outcome:
+def course_outcome(course: Course, counts_moles: bool = True) -> Outcome:
     """Without `counts_moles` it has no conversions or yields, which cost the most."""
-    network, chemistry, exits = history.network, history.chemistry, exits_of(history.network)
-    topology, count = network.topology, len(history.times)
+    network = course.network
+    chemistry = course.chemistry
+    topology = network.topology
     batches = [topology.names[node] for node in topology.batches]
-    states, ratios, holdups = history.leaving(list(exits) or batches)
-    amounts = ratios * side_by_side(list(exits.values()), count) if exits else holdups
-    mixed = np.average(states, axis=1, weights=np.broadcast_to(amounts[..., None] + 1e-300, states.shape))
-    flow = amounts.sum(axis=1) if exits else 0.0
+    mixed, flow = _mixed_outflow(course, batches)
     if not counts_moles:
         fed = left = 0 * mixed
     elif batches:
-        fed, left = history.fed() + history.charge(), history.inventory()
+        fed = course.supplied()
+        left = course.inventory()
     else:
-        fed, left = history.feeding(), chemistry.cleaned(mixed) * np.reshape(flow, (-1, 1))
-    outcome = overall(chemistry, network.scope, stream_values(chemistry, mixed, flow), fed, left)
+        fed = course.feeding()
+        left = chemistry.cleaned(mixed) * np.reshape(flow, (-1, 1))
+    outcome = overall(chemistry, course.scope, stream_values(chemistry, mixed, flow), fed, left)
 
-    names = [name for name in history.system.mesh.outlets if name in topology.index]
-    states, ratios, _ = history.leaving(names)
+    names = [name for name in course.system.mesh.outlets if name in topology.index]
     nodes = [topology.index[name] for name in names]
     flows = [network.drawn(node) if node in topology.batches else network.through[node] for node in nodes]
-    through = side_by_side(flows, count if isinstance(network, NetworkInTime) else 1)
+    through = side_by_side(flows, len(course.times) if network is not course.start else 1)
     leaving = {
-        key: list(column.T) for key, column in stream_values(chemistry, states, ratios * through).items()
+        key: list(column.T)
+        for key, column in stream_values(chemistry, course.leaving(names), through).items()
     }
-    volumes = {f"{name}.volume": history.volume(name) for name in batches}
-    outcome.values.update(unit_results(network, chemistry, names, leaving) | volumes | duties(history, names))
+    outcome.values.update(unit_results(network, chemistry, names, leaving) | duties(course, names))
     return outcome
+
+
+def _mixed_outflow(course: Course, batches: list[str]) -> tuple[Array, Array | float]:
+    """The state and the flow of all that leaves. With no way out, the state is that in the batch vessels."""
+    exits = exits_of(course.network)
+    states = course.leaving(list(exits) or batches)
+    if exits:
+        amounts = side_by_side(list(exits.values()), len(course.times))
+    else:
+        volumes = side_by_side([course.volume(name) for name in batches], len(course.times))
+        amounts = as_fed(volumes, course.chemistry.expansion(states))
+    flow = amounts.sum(axis=1) if exits else 0.0
+    if states.shape[1] == 1:
+        return states[:, 0], flow
+    weights = amounts[..., None] + 1e-300
+    return (weights * states).sum(axis=1) / weights.sum(axis=1), flow

@@ -109,8 +109,6 @@ def _check_units(spec: Spec) -> None:
             problem = "cooling needs the fluid's heat capacity. Add 'fluid: {heat_capacity: ...}'."
         elif "side_feed" in unit.options and "stagnant.flow" in unit.values:
             problem = "a tube takes a side feed or a stagnant zone, not both. Use tanks with side streams."
-        elif unit.type.port and spec.molar_heat_capacities:
-            problem = f"a {unit.type.name} needs one heat_capacity for the gas, not molar_heat_capacities."
         if problem:
             raise InputError(f"units.{name}: {problem}", unit.place)
         for key, value in unit.values.items() if unit.type.by_species else ():

@@ -95,8 +95,12 @@ class BalanceWriter:
 
     def _carried(self, edge: Edge, quantity: Quantity) -> Any:
         value = self._leaving(edge.source, quantity)
-        if quantity.is_tracer or quantity.is_enthalpy or not self._network.enrichment(edge):
+        if quantity.is_tracer or not self._network.enrichment(edge):
             return value
+        if quantity.is_thermal:
+            return (
+                _enrichment_symbol(self._network, edge, "h") * value if self._network.spec.is_gas else value
+            )
         return _enrichment_symbol(self._network, edge, "j") * value
 
     def equations(self, quantity_in: Callable[[Operating], Quantity]) -> list[Equation]:
@@ -135,7 +139,27 @@ def enrichment_equations(table: SymbolTable) -> list[Equation]:
             note = "" if found else "for the species that are not listed, f = 1"
             symbol = _enrichment_symbol(network, edge, name)
             found.setdefault(symbol, Equation(symbol, flow_form(factor), note))
+        if network.enrichment(edge) and table.spec.is_gas and _has_energy_balance(table):
+            heat = _heat_enrichment(table, edge)
+            found.setdefault(heat.left, heat)
     return list(found.values())
+
+
+def _heat_enrichment(table: SymbolTable, edge: Edge) -> Equation:
+    network = table.reacting
+    fluid = table.mixture.fluid
+    names = table.spec.species
+    moles = [sp.Symbol(f"N_{name},{network.topology.names[edge.source]}") for name in names]
+    state = [*moles, *[sp.S.One] * (fluid.width - len(moles))]
+    factors = [
+        _enrichment_symbol(network, edge, name) if name in network.enrichment(edge) else 1 for name in names
+    ]
+    share = sp.factor(fluid.separated(state, factors)[-1])
+    return Equation(_enrichment_symbol(network, edge, "h"), share, "heat goes with the moles")
+
+
+def _has_energy_balance(table: SymbolTable) -> bool:
+    return table.spec.has_temperature and _one_temperature(table) is None
 
 
 def tracer_balances(table: SymbolTable, names: tuple[Any, Any]) -> list[Equation]:
@@ -153,15 +177,21 @@ def reacting_balances(table: SymbolTable, names: tuple[Any, Any]) -> list[Equati
             if "cooling.UA" in values
             else None
         )
-        stem, density = ("h_", 1) if spec.molar_heat_capacities else ("T_", mixture.capacity or 1)
+        stem, density = ("h_", 1) if _counts_enthalpy(table) else ("T_", mixture.capacity or 1)
         return Quantity(stem, "q_rxn," if spec.has_heat_balance else "", density, wall, is_enthalpy=True)
 
     found = writer.equations(lambda _: Quantity(f"{_letter(table)}_j,", "r_j,"))
-    return (
-        found + writer.equations(enthalpy_in)
-        if _one_temperature(table) is None and spec.has_temperature
-        else found
-    )
+    if _has_energy_balance(table):
+        found += writer.equations(enthalpy_in)
+        if mixture.fluid.carries_capacity:
+            found += writer.equations(lambda _: Quantity("kappa_", is_heat_capacity=True))
+    return found
+
+
+def _counts_enthalpy(table: SymbolTable) -> bool:
+    """Where the heat capacity differs from place to place, the temperature cannot stand for it."""
+    carries_capacity = table.mixture.fluid.carries_capacity and _has_energy_balance(table)
+    return bool(table.spec.molar_heat_capacities) or carries_capacity
 
 
 def _letter(table: SymbolTable) -> str:
@@ -211,18 +241,21 @@ def local_equations(table: SymbolTable) -> list[Equation]:
 def _gas_law(table: SymbolTable, measured: dict[str, Any]) -> list[Equation]:
     mixture, fluid, phi = table.mixture, table.mixture.fluid, sp.Symbol("phi")
     moles = [sp.Symbol(f"N_{name}") for name in table.spec.species]
-    state = [*moles, fluid.enthalpy(moles, measured["T"])] if fluid.has_temperature else moles
+    state = [*moles, sp.Symbol("kappa")] if fluid.carries_capacity else list(moles)
+    if fluid.has_temperature:
+        state.append(fluid.enthalpy(state, measured["T"]))
     expansion = fluid.expansion(state)
     found = [
         Equation(c, sp.cancel(value * expansion) / phi)
         for c, value in zip(measured.values(), fluid.measured(state)[: len(moles)])
     ]
     found.append(Equation(phi, expansion, "the ideal gas law"))
-    if mixture.molar_capacities:
+    if _counts_enthalpy(table):
+        note = "enthalpy, from 0 K"
+        if fluid.carries_capacity:
+            note += "; κ is the heat capacity over the feed's"
         found.append(
-            Equation(
-                sp.Symbol("h"), sp.factor_terms(sp.expand(mixture.capacity * state[-1])), "enthalpy, from 0 K"
-            )
+            Equation(sp.Symbol("h"), sp.factor_terms(sp.expand((mixture.capacity or 1) * state[-1])), note)
         )
     return found
 
@@ -240,8 +273,9 @@ def given_equations(table: SymbolTable) -> list[Equation]:
     found = []
     for name, (state, note) in list(states.items())[:MOST_UNITS]:
         stems = {f"{_letter(table)}_{item},": value for item, value in zip(spec.species, state) if value != 0}
-        if spec.has_temperature and _one_temperature(table) is None:
+        if _has_energy_balance(table):
             stems["T_"] = sp.cancel(mixture.fluid.temperature(state))
+            stems |= {"kappa_": 1} if mixture.fluid.carries_capacity else {}
         if topology.index.get(name) in topology.batches:
             stems["V_"] = table.network.values[name]["volume"]
         for stem, value in stems.items():

@@ -27,7 +27,7 @@ class _Plant:
         self.cells: dict[int, _Any] = {}
         self.tubes: dict[int, _Any] = {}
         self.links: list[list[tuple[int, float]]] = []
-        self.enrichment: dict[tuple[int, int], _Any] = {}
+        self.separated: dict[tuple[int, int], _Any] = {}
         self.inlets: dict[str, int] = {}
         self.outlets: dict[str, int] = {}
 
@@ -35,10 +35,10 @@ class _Plant:
         self.outlets[name] = self._node()
         self.states[-1] = _np.array(state, dtype=float)
 
-    def stream(self, source: str, target: str, flow: float, enrichment: _Any = 1.0) -> None:
-        """After a separator, the stream's state is its source's times the `enrichment`."""
+    def stream(self, source: str, target: str, flow: float, separated: _Any = None) -> None:
+        """After a separator, `separated` gives the stream's state from its source's."""
         self._link(self.inlets[target], self.outlets[source], flow)
-        self.enrichment[self.inlets[target], self.outlets[source]] = _np.array(enrichment)
+        self.separated[self.inlets[target], self.outlets[source]] = separated
 
     def tanks(self, name: str, count: float, balances: _Any, **unit: _Any) -> None:
         """`balances` are the coefficients of the moving fluid's balance, and then of each stagnant zone's."""
@@ -132,15 +132,16 @@ class _Plant:
         found = _stepped(along, 1.0, start, 1e-11, floor, (_integrate.LSODA, _integrate.BDF))
         return self._held(found[: len(entering)], unit)
 
+    def _arriving(self, node: int, source: int) -> _Any:
+        separated = self.separated.get((node, source))
+        return _np.array(separated(self.states[source])) if separated else self.states[source]
+
     def _residual(self, node: int) -> _Any:
         state = self.states[node]
         if node in self.tubes:
             return self._through(node) - state
         balance, share, unit = self.cells[node]
-        carried = sum(
-            flow * (self.enrichment.get((node, source), 1) * self.states[source] - state)
-            for source, flow in self.links[node]
-        )
+        carried = sum(flow * (self._arriving(node, source) - state) for source, flow in self.links[node])
         change = (carried + share * self._formed(state, balance, unit)) / sum(
             flow for _, flow in self.links[node]
         )

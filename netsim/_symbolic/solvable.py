@@ -9,11 +9,12 @@ from typing import Any
 import sympy as sp
 
 from .._balances.operating import Operating
+from .._engine.chemistry import Chemistry
+from .._engine.compiling import TINY
+from .._engine.laws import guarded_law
+from .._engine.mixture import Mixture
 from .._network.flows import Expansion, Network
 from .._spec.records import Reaction
-from .._system.chemistry import Chemistry
-from .._system.laws import TINY, guarded_law
-from .._system.mixture import Mixture
 from .._tracer.signals import probe_shares
 from .._units.base import UnitType
 from .._values.expression import SYMBOLS, Algebra, evaluate, exact

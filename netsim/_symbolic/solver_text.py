@@ -47,7 +47,10 @@ def solver_source() -> str:
 def plant_text(solvable: Solvable, names: Mapping[str, str], words: dict[Any, str], code: Code) -> str:
     """`code` prints with the `words`, to which this adds its own."""
     network, mixture, topology = solvable.network, solvable.mixture, solvable.network.topology
-    state = [sp.Dummy() for _ in solvable.chemistry.state_names]
+    state = [sp.Dummy() for _ in range(mixture.fluid.width)]
+    entries = list(solvable.chemistry.state_names)
+    if mixture.fluid.carries_capacity:
+        entries.insert(-1, "the heat capacity")
     words |= {symbol: f"_x[{i}]" for i, symbol in enumerate(state)}
     words |= {
         symbol: f"_phi.get({topology.names[node]!r}, 1.0)" for node, symbol in solvable.expansions.items()
@@ -57,8 +60,7 @@ def plant_text(solvable: Solvable, names: Mapping[str, str], words: dict[Any, st
         return f"[{', '.join(code(sp.sympify(value)) for value in values)}]"
 
     lines = [
-        f"# _x holds {', '.join(solvable.chemistry.state_names)}"
-        + (", per volume as fed." if network.spec.is_gas else "."),
+        f"# _x holds {', '.join(entries)}" + (", per volume as fed." if network.spec.is_gas else "."),
         "_plant = _Plant(",
         f"    rates=lambda _x: {listed(solvable.rates(state))},",
         f"    stoichiometry=[{', '.join(map(listed, mixture.stoichiometry()))}],",
@@ -76,13 +78,12 @@ def plant_text(solvable: Solvable, names: Mapping[str, str], words: dict[Any, st
                 code(kind.coefficients(unit)[0].intake * flow),
             ]
             if factors := network.enrichment(edge):
-                names_in_state = (
-                    name.removeprefix("C_") if name != "T" else "" for name in solvable.chemistry.state_names
+                stream = listed(
+                    mixture.fluid.separated(state, [factors.get(name, 1) for name in network.spec.species])
                 )
-                enrichment = listed(factors.get(name, 1) for name in names_in_state)
                 share = code(sp.sympify(network.port_share(edge.source)))
                 # With all its flow going one way, a separator separates nothing.
-                arguments.append(f"enrichment={enrichment} if 0 < {share} < 1 else 1.0")
+                arguments.append(f"separated=(lambda _x: {stream}) if 0 < {share} < 1 else None")
             lines.append(f"_plant.stream({', '.join(arguments)})")
     exits = " + ".join(
         f"({code(sp.sympify(share))})*_plant.states[_plant.outlets[{topology.names[node]!r}]]"

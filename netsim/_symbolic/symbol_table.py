@@ -11,8 +11,8 @@ import sympy as sp
 
 from .._base.elimination import GraphSystem
 from .._base.letters import base_and_index
+from .._engine.mixture import Mixture
 from .._network.flows import Expansion, Network
-from .._system.mixture import Mixture
 from .._values.expression import SYMBOLS, exact
 from .._values.schedule import AS_NUMBERS, TIME
 from .._values.value import Value

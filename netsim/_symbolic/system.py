@@ -12,8 +12,8 @@ from .._balances.fluid import wall_heat
 from .._balances.formula import generate
 from .._base.errors import listing
 from .._base.frozen import Frozen
+from .._engine.solver import Solution
 from .._network.meshing import build_mesh
-from .._system.solver import Solution
 from .._values.expression import FLOATS
 from .budget import NoClosedForm
 from .printing import as_spec_text
@@ -67,7 +67,8 @@ class _Writer:
         self.unknowns: dict[Any, float] = {}
         self._arriving: dict[int, list[tuple[int, Any]]] = {}
         for target, source, flow in zip(*(column.tolist() for column in self.mesh.all_links())):
-            self._arriving.setdefault(target, []).append((source, flow))
+            if flow != 0:
+                self._arriving.setdefault(target, []).append((source, flow))
         self._states = {node: solvable.mixture.feeds[name] for name, node in self.mesh.feeds.items()}
         self._throttles: dict[int, list[Any]] = {}
         for node, arriving in sorted(self._arriving.items()):
@@ -83,10 +84,10 @@ class _Writer:
         return self._states[node] if node in self._states else self._carried(self._arriving[node][0][0], node)
 
     def _carried(self, source: int, target: int) -> list[Any]:
-        state, factors = list(self.state(source)), self.mesh.enrichment.get((target, source), {})
-        for i, name in enumerate(self._solvable.network.spec.species):
-            state[i] *= factors.get(name, 1)
-        return state
+        if not (factors := self.mesh.enrichment.get((target, source))):
+            return self.state(source)
+        species = self._solvable.network.spec.species
+        return self._fluid.separated(self.state(source), [factors.get(name, 1) for name in species])
 
     def equations(self) -> list[Any]:
         return [equation for node in self._throttles for equation in self._balances(node)]
@@ -117,6 +118,8 @@ class _Writer:
             else:
                 state.append(self._unknown(f"{'N' if chemistry.is_gas else 'C'}_{name}", solved[i]))
                 throttles.append(sp.S.One)
+        if self._fluid.carries_capacity:
+            state.append(self._unknown(f"kappa_{label}", self._fluid.relative_capacity(solved)))
         if self._fluid.has_temperature:
             held = self._values(node).get("temperature")
             temperature = held or self._unknown(f"T_{label}", self._fluid.temperature(solved))

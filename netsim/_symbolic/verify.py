@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import NetsimError
+from .._engine.gas import seen_by_a_tracer
 from .._network.flows import Network
 from .._reacting.predicting import predict
 from .._spec.parameters import parameter_values
-from .._system.gas import seen_by_a_tracer
 from .._tracer.exact import Response
 from .._tracer.signals import injection_shares, probe_shares
 from .budget import NoClosedForm

@@ -68,6 +68,8 @@ def reduce_web(
     topology, carrying = network.topology, network.is_carrying
     sources, targets = topology.table.sources[carrying], topology.table.targets[carrying]
     inflow, flows = np.array(network.inflow), np.array(network.edge_flows)[carrying]
+    for kind in set(topology.types):
+        kind.check_kernels_hold()
     volumes = np.zeros(len(inflow))
     volumes[list(topology.stirred_volumes)] = list(map(network.number, topology.stirred_volumes.values()))
     for node, expansion in network.expansion.inside.items():

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array, frozen
 from .._base.errors import SolveError, check_choice
+from .._engine.gas import seen_by_a_tracer
 from .._network.flows import Network
 from .._network.summary import origin_of
 from .._result import Result
-from .._system.gas import seen_by_a_tracer
 from . import exact, stepped
 from .axis import default_times, round_up, settling_time
 from .exact import Response
@@ -148,7 +148,8 @@ def _by_stepping(
     wave, warnings = stepped.stepped(
         network, feed, seen, Inlet(np.zeros(1), np.ones(1)), end, response.recovery
     )
-    density, passed = wave.slope(times)[:, 0] / response.gain, wave(times)[:, 0] / response.gain
+    density = wave.derivative()(times)[:, 0] / response.gain * (times >= 0)
+    passed = wave(times)[:, 0] / response.gain * (times >= 0)
     reference = response.smooth(times, [0, 1]).values
     reference[1] += response.impulse_steps(response.impulses(times.max()), times)[0]
     finite = np.isfinite(reference[0])
@@ -158,5 +159,7 @@ def _by_stepping(
     if inlet is not None:
         lags = times - inlet.time[0]
         end = 1.001 * max(lags.max(), 0) or end
-        outlet = stepped.stepped(network, feed, seen, inlet, end, response.recovery)[0](lags)[:, 0]
+        outlet = stepped.stepped(network, feed, seen, inlet, end, response.recovery)[0](lags)[:, 0] * (
+            lags >= 0
+        )
     return density, passed, outlet, float(error), warnings

@@ -14,7 +14,7 @@ from .._balances.domain import Domain, Lumped
 from .._balances.kernel import Kernel, Rtd, TransferTerm, Zone
 from .._balances.mesh import Mesh
 from .._balances.operating import Operating, zone_name
-from .._balances.statement import Balance, Symbols, UnitEquations, symbols
+from .._balances.statement import Balance, Symbols, UnitEquations, holds_plainly, symbols
 
 
 class Role(Enum):
@@ -159,17 +159,20 @@ class UnitType:
     def discretise(self, mesh: Mesh, unit: Operating) -> tuple[int, int, Any]:
         """Add its cells and tubes. Returns its inlet and outlet, and the weight of a flow into the inlet."""
         domain, coefficients = compiled(self, unit.zones, unit.is_inert)
-        is_unfilled = self.role is Role.COLLECTS and not unit.values["volume"]
-        if is_unfilled:
-            unit = unit._replace(values={**unit.values, "volume": 1.0})
         balances = coefficients(unit.value_of)
         inlet, outlet = domain.discretise(mesh, unit, balances)
-        if is_unfilled:
-            mesh.vessels[inlet] = mesh.vessels[inlet]._replace(start=0.0)
+        if self.role is Role.COLLECTS:
+            mesh.vessels[inlet] = balances[0].rise
         return inlet, outlet, balances[0].intake
+
+    def check_kernels_hold(self) -> None:
+        """The exact kernels are derived by hand, for a fluid that fills the volume and keeps its tracer."""
+        if not is_plain(self):
+            raise NotImplementedError(f"the exact tracer kernels cannot take every term of a {self.name}")
 
     def rtd(self, unit: Operating, kernel: Kernel, *shape: Any) -> Rtd:
         """The kernel belongs to the transport. The terms of its argument come from the balances."""
+        self.check_kernels_hold()
         if unit.is_inert and not unit.has_zone:
             return Rtd(kernel, unit.tau, shape)
         (moving, *others), flow = self.coefficients(unit), unit.flow
@@ -181,6 +184,12 @@ class UnitType:
 def instance(kind: type[UnitType]) -> UnitType:
     """One for each process, so that a worker compiles a type only once."""
     return kind()
+
+
+@cache
+def is_plain(kind: UnitType) -> bool:
+    """Whether its volume is its holdup, and only reactions change what it carries."""
+    return all(holds_plainly(kind.equations, level) for level in (0.7, 1.9))
 
 
 @cache

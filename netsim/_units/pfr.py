@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from .._balances.axial import Axial, transit_time
+from .._balances.axial import Axial
 from .._balances.formula import is_zero
 from .._balances.kernel import Kernel, Rtd, TransferTerm
+from .._balances.mesh import transit_time
 from .._balances.operating import Operating
 from .._balances.statement import Balance, Symbols, UnitEquations
 from .._base.lazy import sp

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.figures import titled
+from ..._engine.solver import Solution
+from ..._engine.steady_stage import steady_tube
 from ..._reacting.outcome import stream_values
-from ..._system.parcels import Parcel
-from ..._system.solver import Solution
 from ..document import Chart, Series
 
 _MOST_UNITS = 6
@@ -21,15 +21,7 @@ def profile(solution: Solution, name: str) -> tuple[Array, Array] | None:
     system, mesh = solution.system, solution.system.mesh
     position = np.linspace(0, 1, 101)
     for tube in (tube for tube in mesh.tubes if tube.unit == name):
-        parcel, entering = system.parcel(tube), solution.state[tube.inlet]
-        if tube.tail:
-            parts = [parcel.through(entering, tube._replace(delay=tube.delay * z)) for z in position[2::2]]
-            return position[::2], np.array(
-                [parcel.entering(entering), *(base + offset for base, offset in parts)]
-            )
-        growth = np.expm1(tube.dilution * tube.delay)
-        ages = np.log1p(growth * position) / tube.dilution if tube.dilution else tube.delay * position
-        return position, parcel.path(entering, ages)
+        return position, steady_tube(system, tube).profile(solution.state[tube.inlet], position)
     cells = [node for node in system.cells_of[name].tolist() if system.position[node] > 0]
     # The first node at each position is the moving fluid; the unit's outlet stands for the last.
     moving = {system.position[node]: node for node in reversed(cells)} | {1.0: mesh.outlets[name]}
@@ -135,12 +127,10 @@ def _levenspiel(solution: Solution, vessels: list[str], paths: dict[str, Array])
     if not tallest:
         return []
     conditions = [chemistry.conditions(name) for name in vessels]
-    if not any(item.cooling for item in conditions) and len({str(item.held) for item in conditions}) == 1:
-        parcel, extent = Parcel(chemistry, vessels[0]), np.linspace(0, 1, 300)[:-1, None]
-        line = (
-            parcel.entering(chemistry.mixed)
-            - extent * chemistry.mixed[column] * parcel.effects[0] / chemistry.stoichiometry[0, column]
-        )
+    if not any(item.conductance for item in conditions) and len({str(item.held) for item in conditions}) == 1:
+        extent = np.linspace(0, 1, 300)[:-1, None]
+        change = chemistry.stoichiometry[0] * chemistry.mixed[column] / chemistry.stoichiometry[0, column]
+        line = chemistry.held_at(conditions[0].held, chemistry.mixed - extent * change)
         line = line[(line >= 0).all(axis=1)]
         series.append(Series(conversion(line), height(line), "1/(-r)"))
     system = network.spec.system
@@ -166,7 +156,9 @@ def _instantaneous_yield(solution: Solution, vessels: list[str], paths: dict[str
     series = []
     for name in vessels:
         states = paths.get(name, solution.state[[solution.system.mesh.outlets[name]]])
-        formed = chemistry.rates(states) @ Parcel(chemistry, name).effects
+        formed = (
+            np.where(chemistry.conditions(name).active, chemistry.rates(states), 0) @ chemistry.stoichiometry
+        )
         ratio = formed[:, chemistry.species.index(product)] / -formed[:, column]
         values = stream_values(chemistry, states, 0.0)[f"C_{key}"]
         series.append(

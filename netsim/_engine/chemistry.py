@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._balances.fluid import wall_heat
 from .._base.arrays import Array, side_by_side
-from .._base.errors import InputError, SolveError, listing
+from .._base.errors import InputError, SolveError
+from .._base.traced import Operand, as_array
 from .._network.flows import Network
-from .._network.in_time import NetworkInTime
+from .._units.base import is_plain
 from .._values import expression
 from .._values.expression import ARRAYS, Node
+from .compiling import call_on_rows
 from .laws import Kinetics, Laws, compile_laws
 from .mixture import Mixture
 from .scales import product_scales
@@ -25,24 +26,22 @@ from .uniqueness import Unique, prove_unique
 FLOOR = 1e-11
 # Feeds whose pressures differ by less are taken to be rounded.
 SAME_PRESSURE = 0.01
-# Up to so many states, rates are faster on plain floats than on arrays.
-FEW_STATES = 8
 
 
 class Conditions(NamedTuple):
-    """In one unit: which reactions run, and the held temperature or NaN.
+    """In one unit: which reactions run, and the temperature at which it is held, if any.
 
-    Its wall adds heating + cooling * T to the enthalpy, over the heat capacity.
+    Its wall has a `conductance`, which is UA over the first feed's heat capacity, to the `coolant`.
     """
 
     active: tuple[bool, ...]
-    held: float = np.nan
-    cooling: float = 0.0
-    heating: float = 0.0
+    held: Operand | None = None
+    conductance: Operand = 0.0
+    coolant: Operand = 0.0
 
 
 class Chemistry:
-    """`effects` is the stoichiometric matrix, with one more row for the temperature among the laws' rates.
+    """`stoichiometry` has what a unit of each rate adds to each entry of a state.
 
     With no `reacts`, it is what a tracer test sees: the same flows and heat, but no reaction.
     `course` is the network at times that show all that its values do, for the scales and the laws' form.
@@ -53,17 +52,19 @@ class Chemistry:
         self, network: Network, has_filler: bool = False, reacts: bool = True, course: Network | None = None
     ) -> None:
         spec = network.spec
-        self.network, self.species, self.is_gas = network, spec.species, spec.is_gas
+        self.network = network
+        self.species = spec.species
+        self.is_gas = spec.is_gas
+        self.has_temperature = spec.has_temperature
         self.mixture = self._at_start = Mixture(network, has_filler)
+        self.fluid = self.mixture.fluid
         self._has_filler = has_filler
         self._course = Mixture(course, has_filler, self.mixture.first) if course else self.mixture
-        self.fluid, self.has_temperature = self.mixture.fluid, spec.has_temperature
         self._carriers = self.mixture.heat_carriers if reacts else []
         # One for each rate, so a source or sink that carries heat is there twice.
         self.reactions = (*spec.reactions, *(spec.reactions[j] for j in self._carriers)) if reacts else ()
         self._is_detached = False
         self.warnings = [*network.warnings, *self._check_feeds(reacts), *network.idle_ports()]
-        self.warnings += self._check_separators() if reacts else []
         self.feeds = {name: np.array(state, dtype=float) for name, state in self.mixture.feeds.items()}
         self.feed_expansion = self.mixture.feed_expansion if spec.is_gas else {}
         self.mixed = np.array(self.mixture.mixed, dtype=float)
@@ -71,18 +72,24 @@ class Chemistry:
             name for item in self.reactions for name in item.reactants(network.number)
         )
         self.bulk_scale, self.scale = self._scales()
-        count, width = self.fluid.species, len(self.scale)
         rows = self.mixture.stoichiometry() if reacts else []
-        self.stoichiometry = np.array(rows, dtype=float).reshape(len(rows), width)
-        self.effects = np.vstack([self.stoichiometry, np.eye(width)[count:]])
+        self.stoichiometry = np.array(rows, dtype=float).reshape(len(rows), self.fluid.width)
         self.state_names = (*(f"C_{name}" for name in self.species), *(["T"] if self.has_temperature else []))
         used = {name for reaction in self.reactions for name in reaction.rate.names}
-        self._parameters = {name: network.scope[name] for name in sorted(used.difference(self.state_names))}
-        self.floors = FLOOR * self.scale[:count]
-        pressure = self.fluid.pressure or 1.0
-        self.constants = [*self._parameters.values(), *self.floors.tolist(), pressure, *self.fluid.capacities]
+        self.rate_parameters = sorted(used.difference(self.state_names))
+        self.floors = FLOOR * self.scale[: self.fluid.species]
         self._switching = self._find_switching() if course else ()
-        self.constants += [float(rows[j][i]) for j, i in self._switching]
+        self.constants = self._constants(rows)
+
+    def _constants(self, stoichiometry: list[list[Operand]]) -> list[Any]:
+        """In the order that the laws take them."""
+        return [
+            *(self.network.scope[name] for name in self.rate_parameters),
+            *self.floors.tolist(),
+            self.fluid.pressure or 1.0,
+            *self.fluid.capacities,
+            *(stoichiometry[j][i] for j, i in self._switching),
+        ]
 
     def _find_switching(self) -> tuple[tuple[int, int], ...]:
         """By reaction and species, the coefficients that are negative only some of the time."""
@@ -111,10 +118,11 @@ class Chemistry:
             rates,
             tuple(map(tuple, np.sign(counts).tolist())),
             state_names[: len(self.species)] + fillers + state_names[len(self.species) :],
-            tuple((name, bool(np.min(course[name]) >= 0)) for name in self._parameters),
+            tuple((name, bool(np.min(course[name]) >= 0)) for name in self.rate_parameters),
             tuple(orders),
             self.is_gas,
             bool(self.fluid.capacities),
+            self.fluid.carries_capacity,
             tuple(self._carriers),
             self._switching,
         )
@@ -134,15 +142,12 @@ class Chemistry:
         exponents = [part.args[1] for part in parts if part.kind == "power"]
         return [node for node in exponents if set(expression.names(node)).isdisjoint(self.state_names)]
 
-    def with_rate_parameters(self, scope: Mapping[str, Any]) -> Chemistry | None:
-        """For a scope that differs only in the laws' parameters. None if the laws would change their form."""
+    def has_same_laws(self, scope: Mapping[str, float]) -> bool:
+        """Whether they keep their form for a scope that differs only in their parameters."""
         kinetics = self.kinetics
-        orders = tuple(node for node in self._orders if expression.evaluate_or_nan(node, scope) >= 1)
-        if orders != kinetics.orders or any((scope[name] >= 0) != sign for name, sign in kinetics.signs):
-            return None
         self._check_constants(scope)
-        own = [scope[name] for name in self._parameters]
-        return self.with_constants(own + self.constants[len(own) :])
+        orders = tuple(node for node in self._orders if expression.evaluate_or_nan(node, scope) >= 1)
+        return orders == kinetics.orders and all((scope[name] >= 0) == sign for name, sign in kinetics.signs)
 
     @cached_property
     def laws(self) -> Laws:
@@ -159,8 +164,10 @@ class Chemistry:
         """Whether first-order kinetics multiply a species, so that their one steady state may be unstable."""
         if not (self.laws.is_linear and self.reactions):
             return False
-        jacobian = self.rate_jacobian(self.scale[None])[0, : len(self.reactions)]
-        matrix, own = self.stoichiometry.T @ jacobian, (self.stoichiometry * jacobian).sum(axis=1)
+        slopes = call_on_rows(self.laws.compiled[1], self.scale[None], np.array(self.constants))
+        jacobian = slopes.reshape(self.stoichiometry.shape)
+        matrix = self.stoichiometry.T @ jacobian
+        own = (self.stoichiometry * jacobian).sum(axis=1)
         return bool(own.max() > 0 or np.linalg.eigvals(matrix).real.max() > 1e-9 * abs(matrix).max())
 
     @cached_property
@@ -177,31 +184,42 @@ class Chemistry:
 
     def detached(self, time_factor: float) -> Chemistry:
         """For use in another network, whose unit of time is `time_factor` of this spec's."""
-        other = copy.copy(self)
-        other.laws, other.uniqueness, other._is_detached = self.laws, self.uniqueness, True
-        other.stoichiometry, other.effects = self.stoichiometry * time_factor, self.effects * time_factor
-        other.feeds, other.feed_expansion = {}, {}
+        other = self._copy()
+        other.uniqueness = self.uniqueness
+        other.stoichiometry = self.stoichiometry * time_factor
+        other.feeds = {}
+        other.feed_expansion = {}
+        other._is_detached = True
         return other
 
-    def at(self, network: NetworkInTime) -> Chemistry:
-        """Its feeds and effects have a leading axis of time, and its constants and conditions may."""
-        other, count = copy.copy(self), len(network.times)
-        other.network, other.laws = network, self.laws
-        other.mixture = mixture = Mixture(network, self._has_filler, self.mixture.first)
-        other.feeds = {name: side_by_side(state, count) for name, state in mixture.feeds.items()}
-        other.effects = np.tile(self.effects, (count, 1, 1))
-        rows = mixture.stoichiometry()
-        for number, row in enumerate(rows):
-            other.effects[:, number] = side_by_side(row, count)
-        other.constants = [network.scope[name] for name in self._parameters]
-        other.constants += self.constants[len(self._parameters) : len(self.constants) - len(self._switching)]
-        other.constants += [rows[j][i] for j, i in self._switching]
+    def traced(self, network: Network) -> Chemistry:
+        """For the same network with traced values, which its feeds, stoichiometry and constants follow."""
+        other = self.played(network)
+        other.feeds = {name: as_array(state) for name, state in other.mixture.feeds.items()}
+        other.feed_expansion = other.mixture.feed_expansion if self.is_gas else {}
+        other.stoichiometry = as_array(other.mixture.stoichiometry()).reshape(self.stoichiometry.shape)
         return other
 
-    def with_constants(self, constants: Any) -> Chemistry:
-        """Each is a number, or has one for each of the states that the rates are asked at."""
+    def played(self, network: Network) -> Chemistry:
+        """For the same network at many times. Its mixture, constants and conditions have arrays over them."""
+        other = self._copy()
+        other.network = network
+        other.mixture = Mixture(network, self._has_filler, self._at_start.first)
+        other.constants = other._constants(other.mixture.stoichiometry())
+        return other
+
+    def with_floors(self, share: float) -> Chemistry:
+        """Where a species counts as used up below this share of its scale."""
+        other = self._copy()
+        other.floors = share * self.scale[: self.fluid.species]
+        other.constants = other._constants(self.mixture.stoichiometry())
+        vars(other).pop("negligible", None)
+        return other
+
+    def _copy(self) -> Chemistry:
         other = copy.copy(self)
-        other.laws, other.constants = self.laws, constants
+        other.laws = self.laws
+        other.kinetics = self.kinetics
         return other
 
     def conditions(self, name: str) -> Conditions:
@@ -210,9 +228,10 @@ class Chemistry:
         active = tuple(reaction.units is None or name in reaction.units for reaction in self.reactions)
         values = self.network.values.get(name, {}) if self.has_temperature else {}
         if "cooling.UA" not in values:
-            return Conditions(active, values.get("temperature", np.nan))
-        ua, coolant = values["cooling.UA"] / self.mixture.capacity, values["cooling.temperature"]
-        return Conditions(active, np.nan, cooling=wall_heat(ua, 0, 1), heating=wall_heat(ua, coolant, 0))
+            return Conditions(active, values.get("temperature"))
+        return Conditions(
+            active, None, values["cooling.UA"] / self.mixture.capacity, values["cooling.temperature"]
+        )
 
     def initial(self, name: str) -> Array:
         return np.array(self._at_start.initial(name), dtype=float)
@@ -224,47 +243,33 @@ class Chemistry:
     def temperature(self, states: Array) -> Array:
         return np.asarray(self.fluid.temperature(np.moveaxis(states, -1, 0)))
 
-    def held_at(self, temperature: Array | float, states: Array) -> Array:
-        """The states at this temperature; where it is NaN, as they are."""
+    def held_at(self, temperature: Array | Operand | None, states: Array) -> Array:
+        """The states at this temperature; where it is None or NaN, as they are."""
         states = np.array(states, dtype=float)
-        if self.has_temperature:
+        if self.has_temperature and temperature is not None:
             held = self.fluid.enthalpy(np.moveaxis(states, -1, 0), temperature)
             states[..., -1] = np.where(np.isnan(held), states[..., -1], held)
         return states
 
-    @cached_property
-    def capacity_gradient(self) -> Array:
-        """Of the relative heat capacity, which is linear in the state."""
-        width, capacity = len(self.scale), self.fluid.relative_capacity
-        gradient: Array = capacity(np.eye(width)) - capacity(np.zeros(width)) + np.zeros(width)
-        return gradient
+    def separated(self, states: Array, enrichment: Mapping[str, Array | float]) -> Array:
+        """What a separator makes of the states, in a stream with this enrichment."""
+        if not enrichment:
+            return states
+        factors = [enrichment.get(name, 1.0) for name in self.species]
+        stream = self.fluid.separated(np.moveaxis(states, -1, 0), factors)
+        return np.stack(np.broadcast_arrays(*stream), axis=-1)
 
-    def rates(self, states: Array) -> Array:
-        """By [state, row of `effects`]."""
-        rates = np.empty((len(states), self.effects.shape[-2]))
-        for column, rate in enumerate(self.laws.on_arrays(states.T, self.constants)):
-            rates[:, column] = rate
-        return rates
-
-    def quick_rates(self, states: Array) -> Array:
-        if len(states) <= FEW_STATES:
-            try:
-                return np.array(
-                    [self.laws.on_floats(x, self.constants) for x in states.tolist()], dtype=float
-                )
-            except (ArithmeticError, ValueError, TypeError):
-                pass  # A trial step overflowed. On arrays that gives a value that the solver rejects.
-        return self.rates(states)
-
-    def rate_jacobian(self, states: Array) -> Array:
-        """By [state, row of `effects`, component]."""
-        jacobian = np.zeros((len(states), *self.effects.shape[-2:]))
-        for row, column, entry in zip(*self.laws.places, self.laws.jacobian(states.T, self.constants)):
-            jacobian[:, row, column] = entry
-        return np.where(np.isfinite(jacobian), jacobian, 0.0)
+    def rates(self, states: Array, moments: Array | None = None) -> Array:
+        """By [state, reaction]. Where constants run over time, each state has one of `moments`."""
+        if moments is None or not any(map(np.ndim, self.constants)):
+            return call_on_rows(self.laws.compiled[0], states, np.array(self.constants))
+        constants = [value[moments] if np.ndim(value) else value for value in self.constants]
+        return call_on_rows(self.laws.compiled[0], states, side_by_side(constants, len(states)))
 
     def check_conserved(self, leaving: Array) -> None:
         """The last check of an answer: what leaves must be the feed, changed only by the reactions."""
+        if not all(map(is_plain, set(self.network.topology.types))):
+            return
         count = len(self.species)
         scale = np.maximum(self.bulk_scale, abs(leaving))[:count]
         matrix, gained = (
@@ -315,18 +320,6 @@ class Chemistry:
                     "first, which the whole network is taken to have. Check that its inerts are listed."
                 )
         return warnings
-
-    def _check_separators(self) -> list[str]:
-        network = self.network
-        names = [network.topology.names[node] for node in network.topology.separators if node in network.live]
-        if not (names and self.is_gas and network.spec.heat_capacity):
-            return []
-        if len(network.temperatures) < 2 and not any(reaction.enthalpy for reaction in self.reactions):
-            return []
-        return [
-            f"In {listing(names)}, the gas's heat capacity is divided as the stated flows are, and not "
-            "with the moles that are captured. Temperatures and duties after it may be far out."
-        ]
 
     def _scales(self) -> tuple[Array, Array]:
         """A product is measured against the scarcest reactant, so that a solvent does not hide it."""

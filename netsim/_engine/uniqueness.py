@@ -56,7 +56,7 @@ def _for_a_group(laws: Laws, matrix: Array, depends: Array, group: Array) -> Uni
     columns = np.flatnonzero(depends[group].any(axis=0) & matrix[group].any(axis=0))
     if not len(columns):
         return Unique.IN_ANY_NETWORK
-    if columns[-1] == laws.fluid.species:
+    if columns[-1] >= laws.fluid.species:
         return Unique.NOT_PROVED
     counts, state = matrix[np.ix_(group, columns)], [laws.state[i] for i in columns]
     rates = [laws.stated[j] for j in group]

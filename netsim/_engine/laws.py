@@ -1,4 +1,4 @@
-"""Rate laws and their Jacobians, compiled from sympy.
+"""Rate laws as they are solved, from sympy.
 
 A reaction that uses an exhausted species must run only as fast as that species arrives. So where a
 law does not fade with a reactant of itself, it is made first order in it below a tiny floor.
@@ -6,35 +6,21 @@ law does not fade with a reactant of itself, it is made first order in it below 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property, lru_cache, reduce
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._balances.fluid import Fluid
-from .._balances.formula import generate
-from .._base.lazy import sp
+from .._base.lazy import ca, sp
 from .._values import expression
 from .._values.expression import Algebra, Node
+from .compiling import Matrix, greater, translate
 
-# What stands for zero under a root or in a denominator.
-TINY = 1e-100
+if TYPE_CHECKING:
+    from casadi import Function
+
 # A coefficient counts as negative below the inverse of this.
 _SWITCH = 1e9
-_ON_FLOATS = {
-    **{name: getattr(math, name) for name in (*expression.TRANSCENDENTAL, "sqrt")},
-    "greater": max,
-    "present": lambda x: TINY if x < TINY else x,
-    "reached": lambda x: 1.0 if x >= 0 else 0.0,
-}
-_ON_ARRAYS = {
-    **{name: getattr(np, name) for name in (*expression.TRANSCENDENTAL, "sqrt")},
-    "greater": np.maximum,
-    "present": lambda x: np.maximum(x, TINY),
-    "reached": lambda x: (x >= 0) * 1.0,
-}
 
 
 class Kinetics(NamedTuple):
@@ -51,6 +37,7 @@ class Kinetics(NamedTuple):
     orders: tuple[Node, ...]
     is_gas: bool
     has_capacities: bool
+    carries_capacity: bool
     heat_carriers: tuple[int, ...]
     switching: tuple[tuple[int, int], ...]
 
@@ -132,87 +119,118 @@ def guarded_law(
 
 
 class Laws:
-    """Each function takes (state, constants): the parameters, the floors, the pressure, the capacities
+    """The rates, from a state and the constants: the parameters, the floors, the pressure, the capacities
     and the switching coefficients.
 
-    The rates end with the temperature, if there is one, to which the heat lost at a wall is proportional.
-    `jacobian` gives the entries listed in `places`, as (rates, components). The `growing` species are formed
-    by a reaction that needs them, as a biomass is.
+    The `guarded` species can run out. The `growing` ones are formed by a reaction that needs them, as a
+    biomass is. `stated` has the laws as the spec gave them, in the symbols of the `state`.
     """
 
     def __init__(self, kinetics: Kinetics) -> None:
-        greater, present = _primitives()
-        algebra = dict(expression.SYMBOLS) | {
-            "max": lambda *args: reduce(greater, args),
-            "min": lambda *args: -reduce(greater, [-arg for arg in args]),
-            "abs": lambda x: greater(x, -x),
-            "present": present,
-            "throttle": lambda c, floor: c / floor,
-        }
-        # Symbols get names of netsim's own, so no text of the user's reaches the generated code.
-        self.kinetics, self.state = kinetics, sp.symbols(f"c:{len(kinetics.state_names)}", positive=True)
+        # Symbols get names of netsim's own, so no text of the user's reaches the compiled code.
         count = sum(name != "T" for name in kinetics.state_names)
-        floors, pressure = sp.symbols(f"f:{count}", positive=True), sp.Symbol("g", positive=True)
+        floors = sp.symbols(f"f:{count}", positive=True)
+        pressure = sp.Symbol("g", positive=True)
         capacities = sp.symbols(f"h:{count}", positive=True) if kinetics.has_capacities else ()
         parameters = [sp.Symbol(f"p{i}", positive=sign or None) for i, (_, sign) in enumerate(kinetics.signs)]
         switching = dict(zip(kinetics.switching, sp.symbols(f"n:{len(kinetics.switching)}")))
-        self._arguments = [self.state, [*parameters, *floors, pressure, *capacities, *switching.values()]]
-        self.fluid = Fluid(count, count < len(self.state), pressure if kinetics.is_gas else None, capacities)
+        self._constants = [*parameters, *floors, pressure, *capacities, *switching.values()]
+        self._floors = slice(len(parameters), len(parameters) + count)
+        self._pressure = slice(len(parameters) + count, len(parameters) + count + 1 + len(capacities))
+        self.fluid = Fluid(
+            count,
+            count < len(kinetics.state_names),
+            pressure if kinetics.is_gas else None,
+            capacities,
+            kinetics.carries_capacity,
+        )
+        self.state = sp.symbols(f"c:{self.fluid.width}", positive=True)
+        seen = [*self.state[:count], self.state[-1]][: len(kinetics.state_names)]
+        measured = dict(zip(seen, self.fluid.measured(self.state)))
+
+        algebra = _algebra()
         scope = dict(zip((name for name, _ in kinetics.signs), parameters))
         orders = {expression.evaluate(node, scope, algebra) for node in kinetics.orders}
-        scope |= dict(zip(kinetics.state_names, self.state))
-        measured = dict(zip(self.state, self.fluid.measured(self.state)))
-
-        self.stated, rates, guarded = [], [], set[int]()
+        scope |= dict(zip(kinetics.state_names, seen))
+        self._counts = kinetics.counts
+        self.stated = []
+        self._solved = []
+        guarded: set[int] = set()
         for j, (node, signs) in enumerate(zip(kinetics.rates, kinetics.counts)):
             law = expression.evaluate(node, scope, algebra)
             counts = [switching.get((j, i), sign) for i, sign in enumerate(signs)]
-            solved, own = guarded_law(law, counts, dict(zip(self.state, floors)), orders, algebra)
+            solved, runs_out = guarded_law(law, counts, dict(zip(self.state, floors)), orders, algebra)
             self.stated.append(law.xreplace(measured))
-            rates.append(solved.xreplace(measured))
-            guarded |= own
+            self._solved.append(solved.xreplace(measured))
+            guarded |= runs_out
         for j in kinetics.heat_carriers:
             self.stated.append(self.stated[j] * self.fluid.temperature(self.state))
-            rates.append(rates[j] * self.fluid.temperature(self.state))
-        if self.fluid.has_temperature:
-            rates.append(self.fluid.temperature(self.state))
-        self._rates, self._parameters = rates, dict(zip((name for name, _ in kinetics.signs), parameters))
-        self._with_sensitivities: dict[tuple[str, ...], tuple[Any, Any]] = {}
-        entries = {
-            (j, i): r.diff(c) for j, r in enumerate(rates) for i, c in enumerate(self.state) if r.has(c)
-        }
-        self.on_floats = generate(self._arguments, rates, _ON_FLOATS)
-        self.on_arrays = generate(self._arguments, rates, _ON_ARRAYS)
-        self.jacobian = generate(self._arguments, list(entries.values()), _ON_ARRAYS)
-        self.places = [j for j, _ in entries], [i for _, i in entries]
+            self._solved.append(self._solved[j] * self.fluid.temperature(self.state))
         self.guarded = sorted(guarded)
         self.growing = [
             i
             for i, c in enumerate(self.state[:count])
             if any(counts[i] > 0 and _needs(law, c) for law, counts in zip(self.stated, kinetics.counts))
         ]
-        self.is_linear = not any(entry.has(*self.state) for entry in entries.values())
-
-    def with_sensitivities(self, names: tuple[str, ...]) -> tuple[Any, Any]:
-        """The rates r, and then dr/dx S + p dr/dp for each of these parameters; on floats and on arrays.
-
-        They take the state x followed by each S, and the constants followed by each size p.
-        """
-        if names not in self._with_sensitivities:
-            state, constants, rates = list(self.state), list(self._arguments[1]), list(self._rates)
-            for number, name in enumerate(names):
-                own, size = sp.symbols(f"s{number}_:{len(self.state)}"), sp.Symbol(f"z{number}")
-                changes = dict(zip(self.state, own)) | {self._parameters[name]: size}
-                rates += [sum(r.diff(x) * change for x, change in changes.items()) for r in self._rates]
-                state, constants = [*state, *own], [*constants, size]
-            functions = (generate([state, constants], rates, words) for words in (_ON_FLOATS, _ON_ARRAYS))
-            self._with_sensitivities[names] = (next(functions), next(functions))
-        return self._with_sensitivities[names]
 
     @cached_property
-    def expansion_gradient(self) -> Any:
-        expansion = sp.sympify(self.fluid.expansion(self.state))
-        return generate(self._arguments, [expansion.diff(c) for c in self.state], _ON_ARRAYS)
+    def needing_a_seed(self) -> list[int]:
+        """The growing species that nothing forms while they are absent."""
+        return [
+            i
+            for i in self.growing
+            if all(
+                not counts[i] or _needs(law, self.state[i]) for law, counts in zip(self.stated, self._counts)
+            )
+        ]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        if self.fluid.capacities or self.fluid.carries_capacity:
+            return False
+        state = set(self.state)
+        return not any(
+            rate.diff(c).free_symbols & state for rate in self._solved for c in rate.free_symbols & state
+        )
+
+    def fluid_with(self, constants: Matrix) -> Fluid:
+        """The fluid, with its pressure and heat capacities from among the constants."""
+        pressure, *capacities = ca.vertsplit(constants[self._pressure])
+        if self.fluid.pressure is None:
+            return self.fluid._replace(capacities=capacities)
+        return self.fluid._replace(pressure=pressure, capacities=capacities)
+
+    def rates(self, states: Matrix, constants: Matrix) -> Matrix:
+        """By [state, reaction]."""
+        columns = ca.horzsplit(states)
+        for species in self.growing:
+            # An error that took it below zero would otherwise run away.
+            columns[species] = greater(columns[species], -constants[self._floors.start + species])
+        meanings = dict(zip(self.state, columns)) | dict(zip(self._constants, ca.vertsplit(constants)))
+        rows = states.size1()
+        return ca.horzcat(type(states)(rows, 0), *translate(self._solved, meanings, rows))
+
+    @cached_property
+    def compiled(self) -> tuple[Function, Function]:
+        """For one state: the rates, and their Jacobian row by row."""
+        state = ca.SX.sym("state", len(self.state))
+        constants = ca.SX.sym("constants", len(self._constants))
+        rates = ca.densify(self.rates(state.T, constants).T)
+        slopes = ca.densify(ca.jacobian(rates, state).T)
+        return ca.Function("rates", [state, constants], [rates]), ca.Function(
+            "slopes", [state, constants], [slopes]
+        )
+
+
+def _algebra() -> Algebra:
+    larger, present = _primitives()
+    return dict(expression.SYMBOLS) | {
+        "max": lambda *args: reduce(larger, args),
+        "min": lambda *args: -reduce(larger, [-arg for arg in args]),
+        "abs": lambda x: larger(x, -x),
+        "present": present,
+        "throttle": lambda c, floor: c / floor,
+    }
 
 
 compile_laws = lru_cache(maxsize=64)(Laws)

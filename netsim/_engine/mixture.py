@@ -10,6 +10,7 @@ import numpy as np
 
 from .._balances.fluid import STANDARD_TEMPERATURE, Fluid, as_fed, heat_released, reaction_enthalpy
 from .._balances.formula import is_zero
+from .._base.traced import Traced, at_least, samples_of
 from .._network.flows import Network
 from .._spec.records import Feed, Reaction, Unit
 from .._units.base import Role
@@ -34,8 +35,8 @@ class Sample(NamedTuple):
 
 def _is_negative(count: Any) -> bool:
     """For a number, numbers over time, or an expression."""
-    if isinstance(count, int | float | np.ndarray):
-        return bool(np.min(count) < 0)
+    if isinstance(count, int | float | np.ndarray | Traced):
+        return bool(samples_of(count).min() < 0)
     return bool(count.could_extract_minus_sign())
 
 
@@ -67,11 +68,13 @@ class Mixture:
             self.capacity = sum(c * x for c, x in zip(self.molar_capacities, self.first.concentrations))
             if self._has_filler:
                 self.molar_capacities.append(self.capacity / self.first.total)
+        is_separated = spec.is_gas and bool(network.topology.separators)
         self.fluid = Fluid(
             len(spec.species) + self._has_filler,
             spec.has_temperature,
             self.first.pressure if spec.is_gas else None,
             [own / self.capacity for own in self.molar_capacities],
+            is_separated and spec.has_temperature and not self.molar_capacities,
         )
         feeds = [self._completed(sample, tops_up=is_zero(sample.total)) for sample in self.samples.values()]
         self.feed_expansion = {node: self._stated_expansion(sample) for node, sample in enumerate(feeds)}
@@ -108,7 +111,8 @@ class Mixture:
 
     def stoichiometry(self) -> list[list[Any]]:
         """What a unit of each rate adds to each entry of the state."""
-        rows = [self.counts(reaction) + ([0] if self._has_filler else []) for reaction in self.spec.reactions]
+        unchanged = [0] * (self._has_filler + self.fluid.carries_capacity)
+        rows = [self.counts(reaction) + unchanged for reaction in self.spec.reactions]
         for row, reaction in zip(rows, self.spec.reactions) if self.spec.has_temperature else ():
             row.append(heat_released(self.enthalpy(reaction, 0)) / self.capacity if self.capacity else 0)
         for place in self.heat_carriers:
@@ -161,7 +165,7 @@ class Mixture:
             return sample
         room = self.first.pressure / (1 if sample.temperature is None else sample.temperature) - sample.total
         return sample._replace(
-            concentrations=[*sample.concentrations, np.maximum(room, 0.0) if tops_up else 0.0]
+            concentrations=[*sample.concentrations, at_least(room, 0.0) if tops_up else 0.0]
         )
 
     def _stated_expansion(self, sample: Sample) -> Any:
@@ -172,10 +176,12 @@ class Mixture:
         return self.first.total / sample.total
 
     def _state(self, sample: Sample) -> list[Any]:
-        moles = [c * self._stated_expansion(sample) for c in sample.concentrations]
-        return (
-            moles if sample.temperature is None else [*moles, self.fluid.enthalpy(moles, sample.temperature)]
-        )
+        state = [c * self._stated_expansion(sample) for c in sample.concentrations]
+        if self.fluid.carries_capacity:
+            state.append(1)
+        if sample.temperature is not None:
+            state.append(self.fluid.enthalpy(state, sample.temperature))
+        return state
 
     @cached_property
     def mixed(self) -> list[Any]:
@@ -184,7 +190,7 @@ class Mixture:
             as_fed(self.network.number(feed.values["flow"]), self.feed_expansion[node])
             for node, feed in enumerate(self.spec.feeds.values())
         ]
-        if sum(flows) == 0:
+        if is_zero(sum(flows)):
             empty = Sample([0] * len(self.spec.species), self.default_temperature)
             return self._state(self._completed(empty, tops_up=True))
         shares = [flow / sum(flows) for flow in flows]

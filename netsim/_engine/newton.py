@@ -12,7 +12,7 @@ from .._base.arrays import Array
 from .._base.elimination import factorize, is_tangled
 from .._base.errors import SolveError
 from .._base.lazy import sparse, sparse_linalg
-from .system import Stage
+from .steady_stage import SteadyStage
 
 # A step counts as none below this share of the state, or below the second once it has stopped shrinking.
 _CONVERGED, _STALLED = 1e-11, 2e-8
@@ -21,13 +21,10 @@ _PATIENT = ((math.inf, 70), (1.0, 400), (1e-3, 1500))
 _HASTY = ((math.inf, 40),)
 
 
-def solve_stage(stage: Stage, state: Array, patient: bool = True, avoid: Sequence[Array] = ()) -> bool:
+def solve_stage(stage: SteadyStage, state: Array, patient: bool = True, avoid: Sequence[Array] = ()) -> bool:
     """Improve `state` in place, and say whether it is now steady. If not, it is left as it was."""
     if len(stage.nodes) == 1 and stage.tubes:
-        (tube,) = stage.tubes
-        state[tube.outlet] = np.maximum(
-            np.add(*stage.system.parcel(tube).through(state[tube.inlet], tube)), 0
-        )
+        state[stage.nodes] = np.maximum(stage.leaving(stage.tubes[0], state), 0)
         return True
     for pace, steps in _PATIENT if patient else _HASTY:
         trial = state.copy()
@@ -41,19 +38,19 @@ def solve_stage(stage: Stage, state: Array, patient: bool = True, avoid: Sequenc
     return False
 
 
-def _iterate(stage: Stage, state: Array, pace: float, steps: int, avoid: Sequence[Array]) -> bool:
+def _iterate(stage: SteadyStage, state: Array, pace: float, steps: int, avoid: Sequence[Array]) -> bool:
     nodes, scale = stage.nodes, stage.system.scale
     linear, may_dip = _LinearSolver(stage), _may_dip(stage)
     last_size, is_stale = math.inf, True
     for _ in range(steps):
-        residual = stage.residual(state) / stage.throughput
+        residual = stage.residual(state)
         if not (np.isfinite(residual).all() and residual.any()):
             return not residual.any()
         if is_stale:
             linear.update(stage.jacobian(state), damping=1 / pace)
         own = state[nodes]
         step = _deflated(
-            linear.solve(residual.ravel()).reshape(own.shape), own, avoid, stage.system.bulk_scale
+            linear.solve(residual.ravel()).reshape(own.shape), own, avoid, stage.system.chemistry.bulk_scale
         )
         size = (abs(step) / (abs(own) + 1e-4 * scale)).max()
         if not size < math.inf:
@@ -68,27 +65,26 @@ def _iterate(stage: Stage, state: Array, pace: float, steps: int, avoid: Sequenc
     return False
 
 
-def _may_dip(stage: Stage) -> Array:
+def _may_dip(stage: SteadyStage) -> Array:
     system = stage.system
     may_dip = np.isin(stage.nodes, list(system.mesh.signed))[:, None] & np.ones(system.width, dtype=bool)
-    if system.chemistry:
-        may_dip[:, system.chemistry.laws.guarded] = False
+    may_dip[:, system.chemistry.laws.guarded] = False
     return may_dip
 
 
-def _moved(stage: Stage, own: Array, step: Array, may_dip: Array) -> Array:
+def _moved(stage: SteadyStage, own: Array, step: Array, may_dip: Array) -> Array:
     """A temperature may move by a quarter in a step. Any value may fall a hundredfold, but not below zero."""
     system = stage.system
-    if system.chemistry and system.chemistry.has_temperature:
+    if system.chemistry.has_temperature:
         step = step / max(1.0, 4 * (abs(step[:, -1]) / own[:, -1]).max())
     lowest = np.where(may_dip, -np.inf, np.where(own > 1e-14 * system.scale, 0.01 * own, 0.0))
     return np.asarray(np.maximum(own + step, lowest))
 
 
-def _is_balanced(stage: Stage, state: Array, jacobian: Any) -> bool:
+def _is_balanced(stage: SteadyStage, state: Array, jacobian: Any) -> bool:
     own = state[stage.nodes]
     terms = (abs(jacobian) @ abs(own).ravel()).reshape(own.shape)
-    return bool((abs(stage.residual(state) / stage.throughput) <= 1e-9 * (stage.system.scale + terms)).all())
+    return bool((abs(stage.residual(state)) <= 1e-9 * (stage.system.scale + terms)).all())
 
 
 def _quickened(pace: float, size: float) -> float:
@@ -102,7 +98,7 @@ class _LinearSolver:
     those precondition GMRES for as many Newton steps as they serve.
     """
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: SteadyStage) -> None:
         count, self._width = len(stage.nodes), stage.system.width
         is_web = is_tangled(count, len(stage.flows) - 2 * count) and not stage.system.mesh.signed
         self._is_iterative = is_web and self._width > 1

@@ -10,7 +10,8 @@ from .._balances.elements import radau_element
 from .._balances.fluid import as_fed
 from .._base.arrays import Array
 from .._base.lazy import sparse, sparse_linalg
-from .system import Stage, System
+from .steady_stage import SteadyStage
+from .system import System
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -24,12 +25,11 @@ _MOST_APART = 2000
 
 def is_stable(system: System, state: Array) -> bool:
     groups = system.stages(separately=len(system.mesh) < _MOST_APART)
-    return all(_stage_is_stable(Stage(system, nodes), state) for nodes in groups)
+    return all(_stage_is_stable(SteadyStage(system, nodes), state) for nodes in groups)
 
 
-def _stage_is_stable(stage: Stage, state: Array) -> bool:
+def _stage_is_stable(stage: SteadyStage, state: Array) -> bool:
     chemistry = stage.system.chemistry
-    assert chemistry is not None
     mass = (as_fed(stage.holdup, chemistry.expansion(state[stage.nodes])[:, None]) / stage.throughput).ravel()
     looped = stage.tubes and len(stage.nodes) > 1
     if not (mass.any() or looped):
@@ -106,7 +106,7 @@ def _grows_near(matrix: csr_matrix, mass: Array, rate: float) -> bool:
     return bool((abs(modes) > 1 + 1e-6).any())
 
 
-def _with_delays(stage: Stage, state: Array, jacobian: Any, mass: Array) -> tuple[Any, Array]:
+def _with_delays(stage: SteadyStage, state: Array, jacobian: Any, mass: Array) -> tuple[Any, Array]:
     """A tube in a loop is its own steady gain behind a Pade form of its delay."""
     width, (_, weights, derivative, left) = stage.system.width, radau_element(_DELAY_POINTS)
     line = np.kron(-(weights[:, None] * derivative + np.outer(left, left)), np.eye(width))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,11 @@ from .._balances.mesh import Mesh, Resolution
 from .._base.arrays import Array
 from .._base.errors import SolveError, listing
 from .._network.flows import Expansion, Network
-from .._network.meshing import build_mesh
+from .._network.meshing import fill_mesh
 from .chemistry import Chemistry
 from .newton import solve_stage
-from .parcels import with_holdup
-from .system import Stage, System
+from .steady_stage import SteadyStage, steady_tube
+from .system import System
 
 COARSE = Resolution(points=1)
 
@@ -34,9 +34,8 @@ class Solution(NamedTuple):
         """The state at each live unit's outlet."""
         return self.state[list(self.system.mesh.outlets.values())]
 
-    def outflow(self, name: str) -> tuple[Array, float]:
-        """The state at a unit's outlet, and its flow over the steady one."""
-        return self.state[self.system.mesh.outlets[name]], 1.0
+    def outflow(self, name: str) -> Array:
+        return np.asarray(self.state[self.system.mesh.outlets[name]])
 
     def volume(self, name: str) -> float:
         return float(self.network.volume_of(name))
@@ -45,8 +44,7 @@ class Solution(NamedTuple):
         """The mean of `density` over a unit's volume; with no volume, its value at the outlet."""
         system, cells = self.system, self.system.cells_of[name]
         for tube in (tube for tube in system.mesh.tubes if tube.unit == name):
-            total = system.parcel(tube).total(self.state[tube.inlet], tube, with_holdup(density))
-            return np.asarray(total[:-1] / total[-1])
+            return steady_tube(system, tube).mean(self.state[tube.inlet], density)
         weights = system.holdup[cells] if system.holdup[cells].any() else cells == system.mesh.outlets[name]
         return np.asarray(np.average(density(self.state[cells]), axis=0, weights=weights))
 
@@ -69,9 +67,10 @@ def starting(
     chemistry: Chemistry,
     resolution: Resolution,
     guess: Solution | None,
-    stand_ins: Mapping[str, int] | None = None,
+    divided: Collection[str] = (),
 ) -> System:
-    mesh = build_mesh(by_moles(network, chemistry), "steady", resolution, stand_ins)
+    """The plug flow of the `divided` units is a chain of cells."""
+    mesh = fill_mesh(Mesh("steady", resolution, divided), by_moles(network, chemistry))
     return System(mesh, chemistry, chemistry.mixed if guess is None else _carried_over(guess, mesh))
 
 
@@ -97,11 +96,11 @@ def _carried_over(guess: Solution, mesh: Mesh) -> Array:
 def converge(system: System, patient: bool = True) -> Array:
     state = system.start.copy()
     for nodes in system.stages():
-        if solve_stage(Stage(system, nodes), state, patient and len(nodes) == 1):
+        if solve_stage(SteadyStage(system, nodes), state, patient and len(nodes) == 1):
             continue
         # Cells in series are easier one at a time.
         for part in (part for part in system.stages(separately=True) if nodes[0] <= part[0] <= nodes[-1]):
-            if not (patient and solve_stage(Stage(system, part), state)):
+            if not (patient and solve_stage(SteadyStage(system, part), state)):
                 names = listing(dict.fromkeys(system.owners[node].partition(".")[0] for node in part), 5)
                 advice = (
                     "Check that the rates are bounded and T stays above 0 K, "
