@@ -356,3 +356,48 @@ def test_a_gass_heat_goes_with_the_moles_that_a_separator_sends(fluid, captured,
     exec(derived.to_python(), module)
     assert module["C_A"]() == close(10 * 300 / mixed)
     assert close(mixed) in list(derived.to_dict()["system"]["unknowns"].values())
+
+
+def test_a_swelling_gas_may_be_drawn_from_a_batch():
+    """The vessel holds one mole in each volume, so it gains what A -> 2 B forms and loses the draw."""
+
+    def change(_, x):
+        moles, volume = x
+        return [-moles - 0.3 * moles / volume, moles - 0.3]
+
+    moles, volume = solved(change, [1, 1], 2)
+    pot, draw = (
+        unit("batch", initial={"concentrations": {"A": 1}}),
+        {"from": "u0", "to": "outlet", "flow": 0.3},
+    )
+    found = chain(pot, feeds={}, streams=[draw], fluid=GAS, reactions=law("C_A", "A -> 2 B")).transient([2])
+    assert (found["C_A"][0], found["u0.volume"][0], found["flow"][0]) == close((moles / volume, volume, 0.3))
+
+
+def test_the_front_of_a_swelling_gas_comes_on_time_and_is_owned_up_to():
+    """A parcel of A -> 2 B has left exp(-5 t) of its A at the age t, and has swollen to 2 less that."""
+    stay = optimize.brentq(lambda t: 2 * t + math.expm1(-5 * t) / 5 - 1, 0, 1)
+    left = math.exp(-5 * stay)
+    model = chain(unit("pfr"), fluid=GAS, reactions=law("5*C_A", "A -> 2 B"))
+    found = model.transient(stay * np.array([0.8, 1, 1.2]))
+    assert found["C_A"][[0, 2]] == close([0, left / (2 - left)], abs=1e-5)
+    assert found["flow"][0] == close(2 - left**0.8, abs=1e-4)
+    assert "A front in u0 is sharper than the mesh" in found.warnings[0]
+
+
+@pytest.mark.parametrize("fluid", [GAS, {}])
+def test_a_state_in_which_the_reactant_has_run_out_is_found(fluid):
+    model = chain(
+        unit("cstr"), fed={"A": 1, "B": 2}, fluid=fluid, reactions=law("1.2/(1 + 9*C_A)", "A + B -> C")
+    )
+    # Conversion x leaves C_A = 1 - x in a liquid, and 3 (1 - x)/(3 - x) in a gas.
+    roots = np.roots([28, -31.2, 3.6] if fluid else [9, -10, 1.2])
+    states = model.steady(all_states=True).states
+    assert [state.values["X_A"] for state in states] == close([*sorted(roots), 1])
+    assert [state.stable for state in states] == [True, False, True]
+
+
+def test_a_gas_that_would_be_sucked_back_is_a_failure():
+    feeds = {"feed": {"flow": 1, "until": 2, "concentrations": {"A": 1}}}
+    with pytest.raises(netsim.SolveError, match=r"at t = 2, the gas that leaves u0 shrinks"):
+        chain(unit("cstr"), feeds=feeds, fluid=GAS, reactions=law("C_A", "2 A -> B")).transient([5])

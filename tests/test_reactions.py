@@ -147,6 +147,20 @@ def test_mixing_limits():
     assert model.steady(mixing="maximum")["C_A"] == close(1 / (1 / tank(1, 1) + 1), rel=1e-8)
 
 
+def test_mixing_limits_hold_on_each_pass_to_a_separator():
+    extra = {"sep": {"type": "separator", "underflow": "u0", "capture": {"A": 0.8}}}
+    streams = ["feed -> u0 -> sep -> outlet", {"from": "sep", "to": "u0", "flow": 0.5}]
+    model = chain(unit("cstr", 1.5), extra=extra, streams=streams, reactions=law("C_A^2"))
+
+    def leaving(one_pass):
+        # Of the 1.5 volumes that reach the separator, 0.8 of the A returns and 0.2 leaves in one volume.
+        return 0.3 * optimize.brentq(lambda c: one_pass((1 + 1.2 * c) / 1.5) - c, 1e-3, 2, xtol=1e-13)
+
+    apart = leaving(lambda c: math.exp(1 / c) * special.exp1(1 / c))
+    assert model.steady(mixing="segregated")["C_A"] == close(apart, rel=1e-7)
+    assert model.steady(mixing="maximum")["C_A"] == close(leaving(lambda c: tank(c, 1)), rel=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_first_order_does_not_depend_on_mixing(seed):
     model, _ = random_network(seed, law("0.4*C_A") + law("0.2*C_B", "B -> C"), size=4)

@@ -99,3 +99,34 @@ def test_a_fast_oscillation_is_seen_behind_many_slow_modes(growth, is_stable):
     fast = sparse.kron(1e4 * diffusion, np.eye(2)) + sparse.kron(np.eye(count), [[growth, 50], [-50, growth]])
     matrix = sparse.block_diag([fast, diffusion], format="csr")
     assert _block_is_stable(matrix, np.ones(3 * count), 1.0) == is_stable
+
+
+def test_a_front_of_growth_in_a_tube_against_differences():
+    """Central differences, whose error in the logarithm of the front falls with the square of their step."""
+    peclet, rate, times = 100, 15, [0.55, 0.62]
+
+    def by_differences(cells):
+        def change(_, flat):
+            state = flat.reshape(cells, 2)
+            between = (state[1:] + state[:-1]) / 2 - np.diff(state, axis=0) * cells / peclet
+            growth = rate * state[:, 0] * state[:, 1] / (0.1 + abs(state[:, 0]))
+            fluxes = np.vstack([[10, 0.01], between, state[-1]])
+            return np.ravel(np.outer(growth, [-2, 1]) - np.diff(fluxes, axis=0) * cells)
+
+        start = np.tile([10.0, 0], cells)
+        path = integrate.odeint(
+            change, start, [0, *times], tfirst=True, ml=2, mu=2, rtol=1e-8, atol=1e-16, mxstep=50_000
+        )
+        return np.log(path[1:, -1])
+
+    tube = unit("dispersion", peclet=peclet, initial={"concentrations": {"S": 10}})
+    reactions = [MONOD[0] | {"rate": f"{rate}*C_S*C_X/(0.1 + C_S)"}]
+    found = chain(tube, reactions=reactions, fed={"S": 10, "X": 0.01}).transient(times)
+    expected = np.exp((4 * by_differences(600) - by_differences(300)) / 3)
+    assert found["C_X"] == pytest.approx(expected, rel=5e-4) and not found.warnings
+
+
+def test_rounding_is_no_seed():
+    reactions = law("40*C_A*C_B", "A + B -> 2 B") + law("C_A", "A -> 2 C")
+    found = chain(unit("tanks", n=3), reactions=reactions, fluid={"phase": "gas"}).transient([30])
+    assert found["C_B"][0] == 0

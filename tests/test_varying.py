@@ -452,3 +452,58 @@ def test_dated_feed_files_share_one_time_zero(write):
     found = through_a_junction(feed, [6, 10])
     assert (*found["C_A"], *found["flow"]) == pytest.approx((0, 4, 1.6, 2), abs=1e-6)
     assert [note[:22] for note in found.warnings if "time zero" in note] == ["The first row of q.csv"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_warned"), [("", False), ("n/a", True), ("NaN", True), ("#N/A", True), ("off", True)]
+)
+def test_a_bridged_cell_is_mentioned_unless_it_is_blank(write, cell, is_warned):
+    write("f.csv", f"time (h),A\n0,0\n1,{cell}\n2,4\n3,4\n")
+    found = through_a_junction({"flow": 1, "concentrations": {"A": {"file": "f.csv", "column": "A"}}}, [1])
+    assert (
+        found["C_A"] == close([2])
+        and any("f.csv" in note and "3" in note for note in found.warnings) == is_warned
+    )
+
+
+def test_the_written_system_follows_a_coefficients_sign():
+    reactions = [{"stoichiometry": {"A": -1, "B": "Y"}, "rate": "C_A"}]
+    system = chain(unit("cstr", 1), reactions=reactions, parameters={"Y": 1}).derive().to_dict()["system"]
+    names = list(system["unknowns"])
+
+    def leaving(share):
+        def evaluated(texts, values):
+            scope = {"Y": share, "max": max, "min": min, **dict(zip(names, values))}
+            return [eval(text.replace("^", "**"), scope) for text in texts]
+
+        root = optimize.least_squares(lambda x: evaluated(system["equations"], x), [0.6, -0.5], xtol=1e-14).x
+        return evaluated([system["results"][name] for name in ("C_A", "C_B")], root)
+
+    # With no B in the feed, a reaction that uses it stands.
+    assert names == ["C_A_u0", "C_B_u0"] and [*leaving(2), *leaving(-0.5)] == close([0.5, 1, 1, 0])
+
+
+def test_a_tube_with_a_stagnant_zone_is_right_away_from_its_front_under_a_varying_flow():
+    zone = unit("pfr", stagnant={"volume": 1, "flow": "0.5*Q"})
+    spec, times = line(zone, flow="Q", rate="0*C_A", parameters={"Q": WAVE}), np.array([1, 2.5, 6])
+    found = netsim.load(spec).transient(times)
+    assert found["C_A"] == close(netsim.load(spec, Q=1).tracer(passed(times)).F, 1e-5) and not found.warnings
+
+
+def test_a_laminar_tube_in_a_loop_follows_a_stepped_flow():
+    """Against cohorts of fluid on a grid in volume passed, whose error falls with the square of its step."""
+
+    def by_cohorts(steps):
+        volumes = np.arange(6 * steps + 1) / steps
+        times = np.interp(volumes, [0, 2, 6], [0, 1, 5])
+        entering, leaving = np.full(len(volumes), 0.5), np.zeros(len(volumes))
+        for now in range(steps + 1, len(volumes)):
+            then = np.arange(now - steps + 1)
+            left = 1 / (1 / entering[then] + times[now] - times[then])
+            leaving[now] = integrate.trapezoid(2 * left / (volumes[now] - volumes[then]) ** 3, dx=1 / steps)
+            entering[now] = (1 + leaving[now]) / 2
+        return leaving[[3 * steps, 6 * steps]]
+
+    spec = line(unit("laminar"), flow={"steps": [[0, 1], [1, 0.5]]}, rate="C_A^2")
+    spec["units"]["loop"] = {"type": "recycle", "around": "u1", "ratio": 1}
+    assert netsim.load(spec).transient([2, 5])["C_A"] == close((4 * by_cohorts(400) - by_cohorts(200)) / 3)

@@ -88,6 +88,9 @@ class Traced:
     def __pow__(self, other: float) -> Operand:
         return _apply("power", self, other)
 
+    def __rpow__(self, other: float) -> Operand:
+        return _apply("power", other, self)
+
     def __neg__(self) -> Operand:
         return self * -1.0
 

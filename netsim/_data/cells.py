@@ -56,7 +56,12 @@ class BodyReader:
         for position in np.flatnonzero(~is_row).tolist():
             self._add_note(chunk[position], bool(counts[position]))
         for column, part in zip(self._columns, parts):
-            for cells, positions in ((column.unread, part.unread), (column.two_ways, part.two_ways)):
+            kinds = [
+                (column.unread, part.unread),
+                (column.two_ways, part.two_ways),
+                (column.placeholders, _placeholders(column, rows, part)),
+            ]
+            for cells, positions in kinds:
                 named = [chunk[p] for p in positions[:_MOST_CELLS_NAMED] if is_row[p]]
                 cells += [Cell(line, row[column.number - 1]) for line, row in named]
         self._lines.append(np.array(lines, dtype=np.int32)[is_row])
@@ -146,6 +151,13 @@ def _read(column: Column, rows: list[list[str]], shortest: int) -> _Part:
         list(map(itemgetter(i), rows)) if i < shortest else [row[i] if i < len(row) else "" for row in rows]
     )
     return _stamps(column, cells) if column.is_clock else _numbers(column, cells)
+
+
+def _placeholders(column: Column, rows: list[list[str]], part: _Part) -> list[int]:
+    """The cells that have no value and are not blank, but were not meant to be read."""
+    place = column.number - 1
+    empty = np.setdiff1d(np.flatnonzero(np.isnan(part.values)), part.unread).tolist()
+    return [row for row in empty if place < len(rows[row]) and rows[row][place].strip('"= \t')]
 
 
 def _numbers(column: Column, cells: list[str]) -> _Part:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError, Place
+from .._base.errors import InputError, Place, listing, quote
 from .._spec.schedules import FirstRow, Series
 from .checking import check_column, in_one_unit
 from .columns import find_column
@@ -63,6 +63,13 @@ class FeedFiles:
         # Of two rows at one time, which make a step, the first in the file's direction comes first.
         rows = rows[::-1] if times[rows[0]] > times[rows[-1]] else rows
         rows = rows[np.argsort(times[rows], kind="stable")]
+        if column.placeholders:
+            lines = [cell.line for cell in column.placeholders]
+            word = quote(column.placeholders[0].text.strip())
+            warnings.append(
+                f"{table.file}: {column.label} has {word} in place of a "
+                f"number, at line {listing(lines, 5)}. A straight line bridges that."
+            )
         gaps = np.diff(times[rows])
         if len(gaps) > _LONG_GAP and gaps.max() > _LONG_GAP * np.median(gaps[gaps >= 0]) > 0:
             first, last = sorted(table.lines[rows[gaps.argmax() + np.arange(2)]])

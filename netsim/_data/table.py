@@ -22,7 +22,8 @@ class Column:
 
     `codes` index `labels`, or are -1. The labels are a clock's dates, or another column's words.
     `offsets` are a clock's time zones. `doubt` is a cell that reads with either decimal mark, where the
-    file does not say which; `two_ways` are such cells among others that do.
+    file does not say which; `two_ways` are such cells among others that do. `placeholders` are cells such as
+    n/a, which stand for no value.
     """
 
     number: int
@@ -40,6 +41,7 @@ class Column:
     shares_its_name: bool = False
     unread: list[Cell] = field(default_factory=list)
     two_ways: list[Cell] = field(default_factory=list)
+    placeholders: list[Cell] = field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -106,6 +108,7 @@ class Table(NamedTuple):
                 codes=column.codes[rows],
                 offsets=column.offsets[rows],
                 unread=among(column.unread),
+                placeholders=among(column.placeholders),
                 two_ways=among(column.two_ways),
             )
             for column in self.columns

@@ -15,7 +15,7 @@ from .._base.traced import Leaf, Traced, as_array, record, samples_of, typical_a
 from .compiling import call_on_rows
 from .dynamics import Timing, compile_dynamics
 from .integrators import Accuracy, Method
-from .residual import Places
+from .residual import Places, matrix_places
 from .system import Stage
 from .tabulating import Tolerance
 
@@ -29,6 +29,7 @@ _FAINT = 1e-12
 _ROUGH = 1e-7
 # Adams' method is tried first where so few outputs soon show whether the equations are stiff.
 _FEW_OUTPUTS = 40
+_MANY_PIECES = 32
 # Factors fill in where a cell has more links than this, and those of the Rosenbrock method always do.
 _MANY_LINKS = 40
 # A signal is not followed below this share of its scale, unless the cells are.
@@ -164,6 +165,11 @@ class Cells:
             leak = _GAS_LEAK if request.swells else _LEAK
             leaks = [leak * abs(samples_of(flow)).max() for flow in stage.flows] * ~is_moving[stage.targets]
             numbers["flows"] = stage.flows + leaks
+        elif stage.layout.is_large and not stage.layout.separated:
+            # One product is quicker than differences, and time does not need their last digits.
+            numbers["matrix"] = np.bincount(
+                matrix_places(stage.layout)[1], np.append(stage.flows, -stage.flows)
+            )
         numbers["holdup"] = system.cells["holdup"][stage.nodes]
         numbers["rises"] = as_array([system.mesh.vessels[node] for node in self._vessels])
         numbers["vessel sizes"] = np.array(
@@ -259,17 +265,24 @@ class Cells:
         """For one cell: the places of its unknowns in its state, followed by its derivatives."""
         return np.add.outer(self.stage.system.width * np.arange(self._copies), self._unknowns[0]).ravel()
 
-    def methods(self, outputs: int) -> list[Method]:
+    def methods(self, outputs: int, pieces: int) -> list[Method]:
         """In the order in which to try them."""
-        if self._holds_fronts and np.bincount(self.stage.targets).max() <= _MANY_LINKS:
+        stage = self.stage
+        count = len(stage.nodes)
+        is_sparse = np.bincount(stage.targets).max(initial=0) <= _MANY_LINKS
+        if is_sparse and self._holds_fronts:
             return [Method.ROSENBROCK]
         if self.equations.algebraic:
             return [Method.IDAS]
-        count = len(self.stage.nodes)
-        if is_tangled(count, len(self.stage.links) - 2 * count) and not self._is_signed:
+        if self._is_signed:
+            return [Method.BDF]
+        if is_tangled(count, len(stage.links) - 2 * count):
             # The factors of a web in three dimensions fill in.
             return [Method.KRYLOV, Method.BDF]
-        return [Method.ADAMS, Method.BDF] if outputs <= _FEW_OUTPUTS and not self._is_signed else [Method.BDF]
+        if pieces >= _MANY_PIECES and count <= _MANY_LINKS and not self.growing.any():
+            # Each kink costs BDF its history. But only BDF keeps a trace.
+            return [Method.ROSENBROCK]
+        return [Method.ADAMS, Method.BDF] if outputs * pieces <= _FEW_OUTPUTS else [Method.BDF]
 
     def observe(self, unknowns: Array, inputs: Array) -> Array:
         """For each row: the states of the observed nodes and then the readings, each with its derivatives."""

@@ -82,6 +82,11 @@ def sparse_matrix(rows: Array, columns: Array, entries: Array, shape: tuple[int,
     return ca.DM.triplet(rows.tolist(), columns.tolist(), ca.DM(entries.tolist()), *shape)
 
 
+def inlined(function: Function, arguments: Sequence[Matrix]) -> list[Matrix]:
+    """Its results as part of the caller's own graph, which makes their derivatives far cheaper."""
+    return list(function.call(list(arguments), True, False))
+
+
 def call(function: Function, *arguments: Array) -> list[Array]:
     """The entries of each result, column by column. Where the function fails, the rest of them are NaN."""
     buffer, evaluate = function.buffer()

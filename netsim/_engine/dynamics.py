@@ -18,7 +18,7 @@ from .._balances.fluid import as_fed
 from .._base.arrays import Array
 from .._base.lazy import ca
 from .._base.traced import Leaf, Recipe
-from .compiling import Matrix, as_column, as_rows, operations
+from .compiling import Matrix, as_column, as_rows, inlined, operations
 from .integrators import Equations
 from .residual import Layout, Places, Residual, named
 
@@ -122,7 +122,7 @@ def _with_plain_arguments(inner: Function, timing: Timing) -> Compiled:
     by_input = as_rows(brought, layout.width * (1 + len(timing.sensitive)))
     by_copy = ca.vertcat(symbolic(0, 1), *map(as_column, ca.horzsplit(by_input, layout.width)))
     arguments = [x, z, scheduled, ca.vertsplit(slopes, parts)[0], by_copy, numbers]
-    rates, constraints, states, readings = inner.call(arguments, True, False)
+    rates, constraints, states, readings = inlined(inner, arguments)
     function = ca.Function("rates", [x, z, inputs, slopes, numbers], [rates, constraints])
     seen = ca.densify(ca.vertcat(states, readings))
     return Compiled(

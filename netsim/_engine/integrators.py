@@ -16,7 +16,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.lazy import ca
 from .chatter import muted
-from .compiling import Matrix, call
+from .compiling import Matrix, call, inlined
 
 if TYPE_CHECKING:
     from casadi import Function
@@ -27,6 +27,8 @@ _DEEPEST = 1e-130
 _ROSENBROCK_SLACK = 20
 # Up to so many unknowns, QR is quicker than LU.
 _MOST_FOR_QR = 150
+# A share of a call that is short beside the time of any cell.
+_INSTANT = 1e-17
 
 
 class Equations(NamedTuple):
@@ -93,6 +95,15 @@ def integrate(
     equations: Equations, method: Method, start: Array, course: Course, numbers: Array, accuracy: Accuracy
 ) -> Array:
     """The unknowns by [output, member, unknown]. They are NaN from where the method fails."""
+    if method is Method.IDAS:
+        # Its own search for consistent algebraic unknowns fails beside very fast cells.
+        instant = course._replace(
+            grid=np.array([100 * _INSTANT]),
+            pieces=course.pieces[:1],
+            bounds=course.bounds[:2],
+            series=course.series[:1],
+        )
+        start = integrate(equations, Method.ROSENBROCK, start, instant, numbers, accuracy)[0]
     members, terms = course.series.shape[1:3]
     span = method.value[1]
     is_deep = accuracy.deep is not None and method is not Method.ROSENBROCK
@@ -183,12 +194,13 @@ def _options(setup: _Setup, outputs: int) -> dict[str, object]:
         return options | {
             "reltol": tolerance,
             "abstol": tolerance,
-            "min_step_size": 1e-16,
+            "min_step_size": _INSTANT,
             "init_max_iter": 100,
         }
     options["disable_internal_warnings"] = True
     if method is Method.IDAS:
-        return options | {"linear_solver": "csparse"}
+        # Its first step is so short that it needs no slopes to start from.
+        return options | {"linear_solver": "csparse", "calc_ic": False, "step0": _INSTANT * method.value[1]}
     if method is Method.BDF:
         # LU on the diagonal keeps the digits of a trace beside larger unknowns.
         if setup.is_deep or setup.equations.differential > _MOST_FOR_QR:
@@ -211,8 +223,8 @@ def _scaled_system(setup: _Setup) -> tuple[dict[str, Matrix], dict[str, Function
         symbolic.sym(name, member.size1_in(name), 1 if name in ("clock", "numbers", "bounds") else count)
         for name in member.name_in()
     )
-    batch = member if count == 1 else member.map(count)
-    rates, constraints = batch(clock, x, z, duration, scaling, numbers, bounds, series)
+    arguments = [clock, x, z, duration, scaling, numbers, bounds, series]
+    rates, constraints = inlined(member, arguments) if count == 1 else member.map(count).call(arguments)
     span = setup.method.value[1]
     elapsed = symbolic.sym("elapsed")
     inputs = {
@@ -248,7 +260,7 @@ def _one_member(equations: Equations, terms: int) -> Function:
     polynomials = _chebyshev(2 * (clock - bounds[0]) / (bounds[1] - bounds[0]) - 1, terms)
     coefficients = ca.reshape(series, equations.inputs, terms)
     slopes = coefficients @ ca.jacobian(polynomials, clock) / duration
-    rates, constraints = equations.rates(*unknowns, coefficients @ polynomials, slopes, numbers)
+    rates, constraints = inlined(equations.rates, [*unknowns, coefficients @ polynomials, slopes, numbers])
     of_x, of_z = ca.vertsplit(unit, parts)
     results = [ca.densify(rates * (duration / of_x)), ca.densify(constraints / of_z)]
     return ca.Function("member", arguments, results, list(sizes), ["rates", "constraints"])

@@ -43,11 +43,11 @@ def _iterate(stage: SteadyStage, state: Array, pace: float, steps: int, avoid: S
     linear, may_dip = _LinearSolver(stage), _may_dip(stage)
     last_size, is_stale = math.inf, True
     for _ in range(steps):
+        if is_stale:
+            linear.update(stage.jacobian(state), damping=1 / pace)
         residual = stage.residual(state)
         if not (np.isfinite(residual).all() and residual.any()):
             return not residual.any()
-        if is_stale:
-            linear.update(stage.jacobian(state), damping=1 / pace)
         own = state[nodes]
         step = _deflated(
             linear.solve(residual.ravel()).reshape(own.shape), own, avoid, stage.system.chemistry.bulk_scale

@@ -68,14 +68,26 @@ class Layout(NamedTuple):
         return self.laws.fluid.width
 
     @property
-    def symbolic(self) -> Symbolic:
+    def is_large(self) -> bool:
         entries = (self.cells + len(self.targets.array)) * self.width + len(self.running.array)
-        return cast(Symbolic, ca.SX if entries <= _MOST_FOR_SCALARS else ca.MX)
+        return entries > _MOST_FOR_SCALARS
+
+    @property
+    def symbolic(self) -> Symbolic:
+        return cast(Symbolic, ca.MX if self.is_large else ca.SX)
 
 
 def named(vector: Matrix, parts: tuple[tuple[str, int], ...]) -> dict[str, Matrix]:
     offsets = np.cumsum([0, *(size for _, size in parts)]).tolist()
     return dict(zip((name for name, _ in parts), ca.vertsplit(vector, offsets)))
+
+
+@lru_cache(maxsize=8)
+def matrix_places(layout: Layout) -> tuple[Array, Array]:
+    """Transport as one matrix: its places by [column, row], and those of each link's source and target."""
+    targets = layout.targets.array
+    ends = np.append(layout.sources.array, targets)
+    return np.unique(ends * layout.cells + np.tile(targets, 2), return_inverse=True)
 
 
 def _scattered(entries: Matrix, places: Places, shape: tuple[int, int]) -> Matrix:
@@ -95,8 +107,13 @@ class Residual:
 
     def gains(self, states: Matrix, flows: Matrix) -> Matrix:
         """holdup dx/dt, by [cell, entry]."""
-        links = np.arange(len(self._layout.targets.array))
-        return self.transport(states, flows, links) + self._sources(states[: self._layout.cells, :])
+        layout = self._layout
+        sources = self._sources(states[: layout.cells, :])
+        if "matrix" in self.numbers:
+            columns, rows = np.divmod(matrix_places(layout)[0], layout.cells)
+            pattern = ca.Sparsity.triplet(layout.cells, states.size1(), rows.tolist(), columns.tolist())
+            return ca.MX(pattern, self.numbers["matrix"]) @ states + sources
+        return self.transport(states, flows, np.arange(len(layout.targets.array))) + sources
 
     def into_cells(self, values: Matrix, links: Array) -> Matrix:
         """The sum of a row for each of these links, at the cell that it leads to."""

@@ -10,8 +10,8 @@ from .._balances.mesh import Tube
 from .._base.arrays import Array
 from .._base.lazy import sparse
 from .compiling import call
-from .parcels import SteadyTube
 from .residual import compile_steady
+from .steady_tubes import SteadyTube
 from .system import Stage, System
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class SteadyStage(Stage):
         self._compiled = compile_steady(self.layout)
         self._numbers = np.concatenate(list(self.numbers.values()))
         self._along = {tube.outlet: steady_tube(system, tube) for tube in self.tubes}
+        self._last_passed: dict[int, tuple[bytes, Array]] = {}
         is_given = np.zeros((len(nodes), system.width), dtype=bool)
         is_given[:, -1] = system.is_held[nodes]
         self._outlets = self.rows[list(self._along)]
@@ -55,7 +56,10 @@ class SteadyStage(Stage):
         return residual
 
     def leaving(self, tube: Tube, state: Array) -> Array:
-        return np.asarray(self._along[tube.outlet].through(state[tube.inlet, None])[0])
+        entering, leaving = self._last_passed.get(tube.outlet, (None, None))
+        if entering != state[tube.inlet].tobytes() or leaving is None:
+            leaving = self._along[tube.outlet].through(state[tube.inlet, None])[0]
+        return np.asarray(leaving)
 
     def jacobian(self, state: Array, with_tubes: bool = True) -> Jacobian:
         """Of the residual. Without its tubes, their outlets do not answer to their inlets."""
@@ -85,6 +89,8 @@ class SteadyStage(Stage):
         """How the outlet answers to the inlet. Unlike derivatives, differences pass a species' end."""
         moved = entering + np.diag(_NUDGE * np.maximum(abs(entering), 1e-3 * self.system.scale))
         leaving = self._along[tube.outlet].through(np.vstack([entering, moved]))
+        # The residual there needs no integration of its own.
+        self._last_passed[tube.outlet] = entering.tobytes(), leaving[0]
         return np.asarray((leaving[1:] - leaving[0]).T / (moved.diagonal() - entering))
 
     def place_of(self, tube: Tube) -> tuple[Array, Array]:

@@ -57,12 +57,11 @@ class Followed(NamedTuple):
 
 
 class Stepper:
-    """`unknowns` are those at the time that it has come to. Errors count from their `base`."""
+    """`unknowns` are those at the time that it has come to."""
 
-    def __init__(self, cells: Cells, unknowns: Array, base: Array | float = 0.0) -> None:
+    def __init__(self, cells: Cells, unknowns: Array) -> None:
         self.cells = cells
         self.unknowns = unknowns
-        self._base = base
         self._inputs: Sequence[Waveform] = ()
         self._traces: Array | None = None
 
@@ -96,6 +95,11 @@ class Stepper:
         observed = rows[0] if len(rows) == 1 else np.concatenate(rows)
         return observed, Waveform.joined(signals) if signals else None
 
+    def within_a_piece(self, span: tuple[float, float], inputs: Sequence[Waveform], times: Array) -> Array:
+        """The unknowns at the times, by the most cautious method."""
+        self._inputs = inputs
+        return self._cautiously(self.unknowns, np.array(span), times)
+
     def _windows(self, start: float, end: float) -> list[Array]:
         """For each call of the integrator, the ends of its pieces."""
         moving = [wave for wave in self._inputs if not wave.is_level]
@@ -127,6 +131,9 @@ class Stepper:
     def _following(self, stops: Array, times: Array, followed: Followed) -> tuple[Array, Waveform]:
         """The unknowns at the times and at the end, and the signal."""
         wanted = np.append(times, stops[-1])
+        if not len(self.unknowns) and all(wave.is_level for wave in self._inputs):
+            level = self._observed(stops[:1], np.zeros((1, 0)))[0, : followed.columns]
+            return np.zeros((len(wanted), 0)), Waveform.level(level, stops[0], stops[-1])
         unknowns = np.zeros(0)
 
         def signal(samples: Array) -> Array:
@@ -150,7 +157,7 @@ class Stepper:
         """The unknowns at the times, which may be in any order."""
         if not len(start):
             return np.zeros((len(times), 0))
-        for method in self.cells.methods(len(times) * (len(stops) - 1)):
+        for method in self.cells.methods(len(times), len(stops) - 1):
             found = self._attempt(method, start, stops, times)
             if np.isfinite(found).all():
                 return found
@@ -171,7 +178,7 @@ class Stepper:
         series = series_over(self._inputs, stops[:-1], stops[1:], terms)[:, None]
         shares = (times - stops[0]) / duration
         course, places = Course.through(np.array([duration]), shares, (stops - stops[0]) / duration, series)
-        accuracy = self.cells.accuracy(start, self._traces)._replace(base=self._base)
+        accuracy = self.cells.accuracy(start, self._traces)
         found = integrate(self.cells.equations, method, start[None], course, self.cells.numbers, accuracy)[
             :, 0
         ]

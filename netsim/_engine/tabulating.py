@@ -15,9 +15,12 @@ from .waveform import SAME_TIME, TERMS, Waveform, basis, nodes, trimmed
 # Takes times, and gives a row for each.
 Signal = Callable[[Array], Array]
 
+# The function is asked for so many times in each panel.
+SAMPLES = TERMS + 2
 # A panel that does not fit is split into so many.
 _PARTS = 4
 _MANY_PARTS = 16
+_THINNER = 1 / 256
 _MOST_PANELS = 20_000
 # So many of the first panels are fitted at once, which bounds the memory.
 _BATCH = 4000
@@ -29,6 +32,10 @@ _NARROWEST = 1e-9, 1e-14
 _SLACK = 5
 # Past so many further panels, it is rounding that is being followed in relative terms.
 _MOST_DEEP_PANELS = 2000
+# A panel is straight if it bends by less than this share of its size.
+_STRAIGHT = 2e-11
+# A share of the tolerance.
+_SETTLED = 0.2
 _GAUSS = legendre.leggauss(8)
 
 
@@ -81,6 +88,9 @@ def _fitted(
         fits |= highs - lows < _NARROWEST[0] * highs + _NARROWEST[1] * stops[-1]
         done.append((highs[fits], series[fits]))
         cuts = np.linspace(lows[~fits], highs[~fits], parts + 1, axis=1)
+        if count and len(cuts) and cuts[0, 0] == stops[0]:
+            # A layer at the start may be thinner by many decades.
+            cuts[0, 1:-1] = stops[0] + (cuts[0, -1] - stops[0]) * np.geomspace(_THINNER, 1, parts)[:-1]
         lows = cuts[:, :-1].ravel()
         highs = cuts[:, 1:].ravel()
         count += len(lows)
@@ -110,6 +120,9 @@ def _tried(
     series = to_series @ (values[:, 1:-1] - values[:, 1:2])
     series[:, 0] += values[:, 1]
     allowed = tolerance.allowed(values)
+    # Late in a long record, the rounding of the times would bend a straight line.
+    bends = abs(series[:, 2:]).sum(axis=1)
+    series[:, 2:] *= (bends > np.minimum(allowed, _STRAIGHT * abs(series[:, :2]).sum(axis=1)))[:, None]
     near_ends = basis(np.outer(1 - 2 * margins / widths, [-1, 1]), TERMS) @ series
     errors = np.maximum(abs(series[:, -2:]), abs(near_ends - values[:, [0, -1]]) / _SLACK)
     fits = (errors.max(axis=1) <= allowed).all(axis=1)
@@ -136,6 +149,9 @@ def coarsened(wave: Waveform, tolerance: Tolerance) -> Waveform:
     while len(firsts):
         series, fits = _tried(wave, edges[firsts], edges[lasts], tolerance, witnesses)
         fits |= lasts - firsts == 1
+        # A signal that has all but settled is level, which spares whatever takes it in.
+        swings = abs(series[:, 1:]).sum(axis=1)
+        series[(swings <= _SETTLED * tolerance.allowed(series[:, :1])).all(axis=1), 1:] = 0.0
         done.append((edges[lasts[fits]], series[fits]))
         middles = (firsts + lasts) // 2
         firsts = np.column_stack([firsts, middles])[~fits].ravel()

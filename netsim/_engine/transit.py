@@ -16,7 +16,7 @@ from .._balances.mesh import Tube
 from .._base.arrays import Array
 from .._base.traced import typical
 from .parcels import Parcel
-from .tabulating import Tolerance, coarsened, gauss_points, tabulate
+from .tabulating import SAMPLES, Tolerance, coarsened, gauss_points, tabulate
 from .timetable import Timetable
 from .waveform import SAME_TIME, Rising, Waveform, stops_between
 
@@ -29,7 +29,7 @@ _FINE_LADDER = 1.02
 # The youngest panel, as a share of the time that the fluid has been inside.
 _YOUNGEST = 1e-3
 # From so many parcels that entered alike, their one path is quicker than each on its own.
-_MANY_ALIKE = 300
+_MANY_ALIKE = 40
 
 
 class Transit:
@@ -53,7 +53,7 @@ class Transit:
 
     def restart(self, contents: Array) -> None:
         self._contents = contents
-        self._paths: dict[bytes, Waveform] = {}
+        self._path: Waveform | None = None
 
     def _plain(self) -> tuple[Waveform, Waveform]:
         passed = self._speed.integral()
@@ -110,6 +110,8 @@ class Transit:
 
     def outlet(self, inlet: Waveform | None, start: float, end: float, tolerance: Tolerance) -> Waveform:
         """What leaves between these times. There is no `inlet` yet while only the first contents do."""
+        if inlet and inlet.is_level and self._is_steady and self._has_one_delay and not start:
+            return self._behind_a_level_inlet(inlet, end)
         first, last = self._entry_times(np.array([start, end]))[0]
         own = self._own_corners[(self._own_corners >= first) & (self._own_corners <= end)]
         entered = np.concatenate([[0.0], inlet.edges_within(first, last) if inlet else (), own[own <= last]])
@@ -117,6 +119,21 @@ class Transit:
         if self.tube.tail and inlet:
             inlet = coarsened(inlet, tolerance)
         return coarsened(tabulate(lambda times: self._outflow(inlet, times), stops, tolerance), tolerance)
+
+    @property
+    def _has_one_delay(self) -> bool:
+        return (
+            self._speed.is_level and self._dilution.is_level and not (self.tube.tail or self.tube.only_delays)
+        )
+
+    def _behind_a_level_inlet(self, inlet: Waveform, end: float) -> Waveform:
+        """The usual start-up, which a fit asks for many times: the first contents, and then one state."""
+        delay = self._first_exit
+        first = self._first_path()
+        if delay >= end:
+            return first
+        (state,) = self.parcel.aged(inlet.series[0], np.zeros(1), np.array([delay]))
+        return Waveform.joined([first, Waveform.level(state, delay, end)])
 
     def _outflow(self, inlet: Waveform | None, times: Array) -> Array:
         entered, has_entered = self._entry_times(times)
@@ -142,6 +159,11 @@ class Transit:
         def share(lengths: Array) -> Array:
             return np.asarray(tail * lengths ** (-tail - 1))
 
+        if inlet.is_level and self._is_steady:
+            return self._over_entries(inlet, times, (0 * times, newest), share, lambda states, _: states)
+        if len(times) > SAMPLES:
+            panels = [slice(first, first + SAMPLES) for first in range(0, len(times), SAMPLES)]
+            return np.vstack([self._streamlines(inlet, times[panel], newest[panel]) for panel in panels])
         since = newest[0] if times[-1] > times[0] else 0.0
         young = self._over_entries(inlet, times, (since + 0 * times, newest), share, lambda states, _: states)
         if not since:
@@ -159,35 +181,31 @@ class Transit:
 
     def first_contents(self, times: Array) -> Array:
         """What was in the tube at the start. Once that has all left, it is as it was then."""
-        return self._path(self._contents, self._first_exit)(times)
+        return self._first_path()(times)
 
     @cached_property
     def _first_exit(self) -> float:
         return self._end if self.tube.tail else min(self._end, float(self.exit_times(np.zeros(1))[0]))
 
-    def _path(self, state: Array, oldest: float) -> Waveform:
-        key = np.append(state, oldest).tobytes()
-        if key not in self._paths:
-            is_still = self._is_steady and not self.parcel.velocities(state[None]).any()
-            self._paths[key] = (
-                Waveform.level(state, 0.0, oldest) if is_still else self.parcel.path(state, oldest)
-            )
-        return self._paths[key]
+    def _first_path(self) -> Waveform:
+        if self._path is None:
+            state = self._contents
+            if self._is_steady and not self.parcel.velocities(state[None]).any():
+                self._path = Waveform.level(state, 0.0, self._first_exit)
+            else:
+                self._path = self.parcel.path(state, self._first_exit)
+        return self._path
 
     def _aged(self, inlet: Waveform, entered: Array, times: Array) -> Array:
         states = inlet(entered)
         is_alone = np.ones(len(times), dtype=bool)
         if self._is_steady:
             panels = inlet.panels(entered)
-            is_level = inlet.is_flat
-            for panel in np.flatnonzero(
-                is_level & (np.bincount(panels, minlength=len(is_level)) > _MANY_ALIKE)
-            ):
+            is_shared = inlet.is_flat & (np.bincount(panels, minlength=len(inlet.series)) > _MANY_ALIKE)
+            for panel in np.flatnonzero(is_shared):
                 rows = panels == panel
-                ages = times[rows] - entered[rows]
-                # A round length lets later calls share the path.
-                oldest = 2.0 ** np.ceil(np.log2(ages.max() + 1e-300))
-                states[rows] = self._path(inlet.series[panel, 0], oldest)(ages)
+                ages, places = np.unique(np.maximum(times[rows] - entered[rows], 0), return_inverse=True)
+                states[rows] = self.parcel.at_ages(inlet.series[panel, 0], ages)[places]
                 is_alone &= ~rows
         if is_alone.any():
             states[is_alone] = self.parcel.aged(states[is_alone], entered[is_alone], times[is_alone])

@@ -155,7 +155,7 @@ class Network:
 
     @property
     def volume(self) -> Any:
-        return sum(self.volume_of(name) for name in self.values)
+        return sum(map(self.number, self.topology.volumes))
 
     def operating(self, node: int, for_tracer: bool = False) -> tuple[UnitType, Operating]:
         name = self.topology.names[node]

@@ -95,6 +95,12 @@ class Topology:
         ]
 
     @cached_property
+    def volumes(self) -> list[Value]:
+        """Those of all units and of their stagnant zones."""
+        units = self.spec.units.values()
+        return [value for unit in units for key, value in unit.values.items() if key.endswith("volume")]
+
+    @cached_property
     def stirred_volumes(self) -> dict[int, Value]:
         """Those of the plain stirred tanks, by node."""
         stirred = (node for node, kind in enumerate(self.types) if kind.is_stirred)

@@ -17,8 +17,8 @@ from .plant import Plant
 
 # A mesh is fine enough if one twice as fine changes no outlet by this share of its scale.
 _AIM = 1e-5
-# A second mesh is always tried, and further ones up to so many entries. A gas's count twice, and
-# all count again for each so many pieces of the schedules.
+# A second mesh is always tried, and further ones up to so many entries. They count twice in a gas or beside
+# a delay, and once more for each so many pieces of the schedules.
 _MOST_ENTRIES = 2200
 _PIECES = 100
 # An error may take a species this share of its peak below zero; at a front on polynomial elements, further.
@@ -73,7 +73,9 @@ class History:
             errors = (abs(fine - coarse) / scale).max(axis=(1, 2))
             if errors.max() <= _AIM:
                 return course
-            weight = 1 + self.plant.swells + len(self.plant.timetable.table.edges) // _PIECES
+            weight = (
+                1 + (self.plant.swells or bool(mesh.tubes)) + len(self.plant.timetable.table.edges) // _PIECES
+            )
             if 2 * weight * course.system.start.size > _MOST_ENTRIES:
                 self._warn_of_fronts(course, errors)
                 return course

@@ -35,10 +35,10 @@ _SETTLED = 1e-8
 
 
 class _Way(NamedTuple):
-    """How fluid comes to one place. Some streams bring their share `at_once`, and the others over `ages`."""
+    """How fluid comes to one place. By line, some streams bring a share `at_once`, and others over `ages`."""
 
-    at_once: Mapping[Edge, float]
-    delayed: Mapping[Edge, float]
+    at_once: Mapping[int, float]
+    delayed: Mapping[int, float]
     ages: Ages
     error: float
 
@@ -53,21 +53,25 @@ def mixing_limit(solution: Solution, limit: str) -> tuple[Array, list[str]]:
     if chemistry.is_gas:
         network, warnings = with_true_holdups(solution)
     separators = [node for node in topology.separators if node in network.live]
-    sources = [edge for edge, _ in network.arriving if edge.source in (*topology.feeds, *separators)]
+    starts = {*topology.feeds, *separators}
+    sources = {line: edge for line, (edge, _) in enumerate(network.arriving) if edge.source in starts}
     ways = [_way(network, sources, {node: 1}) for node in separators]
     way_out = _way(network, sources, probe_shares(network, None))
 
-    def streams(mixtures: Array) -> dict[Edge, Array]:
+    def streams(mixtures: Array) -> dict[int, Array]:
         states = {
             node: solution.outflow(topology.names[node]) for node in topology.feeds if node in network.live
         }
         states |= dict(zip(separators, mixtures))
-        return {edge: chemistry.separated(states[edge.source], network.enrichment(edge)) for edge in sources}
+        return {
+            line: chemistry.separated(states[edge.source], network.enrichment(edge))
+            for line, edge in sources.items()
+        }
 
-    def arriving(way: _Way, states: Mapping[Edge, Array]) -> Array:
-        total = sum(share * states[edge] for edge, share in way.at_once.items())
+    def arriving(way: _Way, states: Mapping[int, Array]) -> Array:
+        total = sum(share * states[line] for line, share in way.at_once.items())
         if delayed := sum(way.delayed.values()):
-            feed = sum(share / delayed * states[edge] for edge, share in way.delayed.items())
+            feed = sum(share / delayed * states[line] for line, share in way.delayed.items())
             total = total + delayed * LIMITS[limit](vessel, way.ages, np.asarray(feed))
         held = chemistry.conditions(vessel.name).held
         return chemistry.held_at(held, np.asarray(total)) if not separators else np.asarray(total)
@@ -86,7 +90,7 @@ def mixing_limit(solution: Solution, limit: str) -> tuple[Array, list[str]]:
             raise SolveError("--mixing: no steady state was found for this limit. Use --mixing network.")
         mixtures = np.maximum(found.x.reshape(scale.shape) * scale, 0)
     states = streams(mixtures)
-    if any(len({tuple(states[edge]) for edge in way.delayed}) > 1 for way in (*ways, way_out)):
+    if any(len({tuple(states[line]) for line in way.delayed}) > 1 for way in (*ways, way_out)):
         mixed = "the feeds and what separators return" if separators else "the feeds"
         warnings.append(
             f"The mixing limits take {mixed} as mixed before they enter, and so need not bound the network."
@@ -112,28 +116,28 @@ def _uniform_unit(network: Network, chemistry: Chemistry) -> str:
     return vessels[0]
 
 
-def _way(network: Network, sources: list[Edge], seen: Mapping[int, float]) -> _Way:
+def _way(network: Network, sources: Mapping[int, Edge], seen: Mapping[int, float]) -> _Way:
     if not network.topology.separators:
         response = Response(network, dict.fromkeys(network.topology.feeds, 1), seen, reacting=True)
-        flows = {edge: flow / network.flow for edge, flow in network.arriving if edge in sources}
+        flows = {line: network.arriving[line][1] / network.flow for line in sources}
         return _Way({}, flows, *_ages(response))
-    tried = {edge: _response(network, [edge], sources, seen) for edge in sources}
-    responses = {edge: found for edge, found in tried.items() if found}
-    at_once = {edge: response.gain for edge, response in responses.items() if not response.mean}
-    delayed = {edge: response.gain for edge, response in responses.items() if response.mean}
+    tried = {line: _response(network, [line], sources, seen) for line in sources}
+    responses = {line: found for line, found in tried.items() if found}
+    at_once = {line: response.gain for line, response in responses.items() if not response.mean}
+    delayed = {line: response.gain for line, response in responses.items() if response.mean}
     return _Way(at_once, delayed, *_ages(_response(network, delayed, sources, seen)))
 
 
 def _response(
-    network: Network, traced: Collection[Edge], sources: list[Edge], seen: Mapping[int, float]
+    network: Network, traced: Collection[int], sources: Mapping[int, Edge], seen: Mapping[int, float]
 ) -> Response | None:
     """To a tracer in some of the `sources`, all of which are cut open. None if none arrives."""
     feed = next(node for node in network.topology.feeds if node in network.live)
     elsewhere = len(network.topology.names)
     cut = copy.copy(network)
     cut.arriving = [
-        (edge._replace(source=feed if edge in traced else elsewhere) if edge in sources else edge, flow)
-        for edge, flow in network.arriving
+        (edge._replace(source=feed if line in traced else elsewhere) if line in sources else edge, flow)
+        for line, (edge, flow) in enumerate(network.arriving)
     ]
     cut.flowing = Flowing.along(edge[:2] for edge, _ in cut.arriving)
     # The reduction of a large web would take the streams as they were.

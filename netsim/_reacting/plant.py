@@ -33,12 +33,13 @@ _FINE = 1e-9, 1e-16
 _UNDER_SCHEDULES = 2e-8, 1e-16
 _ON_ELEMENTS = 1e-8, 1e-13
 _ON_SMOOTHED_FRONTS = 1e-6, 1e-7
-_LARGE = 1e-6, 1e-9
+_LARGE = 2e-6, 1e-9
 # Elements ripple about zero, so a species runs out on them over a wider range.
 _FLOOR_ON_ELEMENTS = 1e-6
 # A front of growth is set by the trace ahead of it. What it uses up ripples about zero behind it.
 _AHEAD_OF_A_FRONT = 1e-18
 _BEHIND_A_FRONT = 1e-8
+_WITH_DERIVATIVES = 1e-8
 _MOST_FOR_DIGITS = 1000
 # Following each streamline costs the square of the number of pieces that a laminar tube's inlet has.
 _MOST_PIECES_FOR_STREAMLINES = 400
@@ -190,7 +191,7 @@ class Plant:
             shares[:] = _BEHIND_A_FRONT
             shares[growing] = _AHEAD_OF_A_FRONT
         request = Request(
-            tolerance,
+            max(tolerance, _WITH_DERIVATIVES * bool(sensitive)),
             chemistry.negligible + shares * chemistry.scale,
             self._vessels(system),
             swells=self.swells,

@@ -115,10 +115,9 @@ def _guesses(stage: SteadyStage, inlet: Array, count: int) -> Iterator[Array]:
     random, species = np.random.default_rng(0), len(chemistry.species)
     flow = stage.flows[stage.sources >= len(nodes)].sum()
     position = system.position[nodes, None]
-    # The last leaves a share of 1e-11, below which a species counts as used up.
-    extents = np.append(
-        0.0, 1 / (1 + np.exp(-np.sinh(np.linspace(-2.4, 3.9 if count > 5 else 2.8, count - 1))))
-    )
+    extents = 1 / (1 + np.exp(-np.sinh(np.linspace(-2.4, 3.9 if count > 5 else 2.8, count - 1))))
+    # Only from none at all does Newton's method see that a species can be used up.
+    extents = np.concatenate([[0.0], extents, [1.0] * system.is_abrupt])
     for number, extent in enumerate(extents):
         reacted = inlet.copy()
         for order, change in enumerate(chemistry.stoichiometry):

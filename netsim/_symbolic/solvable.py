@@ -87,9 +87,8 @@ class Solvable:
         floors = [sp.Float(TINY if is_algebraic else f"{floor:.3g}") for floor in self.chemistry.floors]
         algebra: Algebra = _ALGEBRA | {"present": present, "throttle": throttle}
         counts = [reaction.counts(self.numeric.number).get(name, 0) for name in self.network.spec.species]
-        if not is_algebraic:
-            free = free_coefficients(reaction, self.network)
-            counts = [free.get(name, count) for name, count in zip(self.network.spec.species, counts)]
+        free = free_coefficients(reaction, self.network)
+        counts = [free.get(name, count) for name, count in zip(self.network.spec.species, counts)]
         return guarded_law(law, counts, dict(zip(self._measured, floors)), orders, algebra)[0]
 
     def can_run_out(self, name: str) -> list[bool]:

@@ -110,13 +110,18 @@ class _Writer:
         solved, state, throttles = self._solved_state(cell.owner, number, count), [], []
         for i, runs_out in enumerate(self._solvable.can_run_out(cell.owner)):
             name, scale = f"{chemistry.species[i]}_{label}", float(f"{chemistry.scale[i]:.3g}")
+            plain = f"{'N' if chemistry.is_gas else 'C'}_{name}"
             if runs_out and cell.reaction != 0:
                 share = self._fluid.measured(solved)[i] / chemistry.floors[i]
-                u = self._unknown(f"u_{name}", solved[i] if share > 1 else (share - 1) * scale)
+                if i in chemistry.laws.guarded:
+                    u = self._unknown(f"u_{name}", solved[i] if share > 1 else (share - 1) * scale)
+                else:
+                    # It runs out only if other parameters turn a coefficient's sign.
+                    u = self._unknown(plain, solved[i])
                 state.append(sp.Function("max")(u, 0))
                 throttles.append(1 + u / scale)
             else:
-                state.append(self._unknown(f"{'N' if chemistry.is_gas else 'C'}_{name}", solved[i]))
+                state.append(self._unknown(plain, solved[i]))
                 throttles.append(sp.S.One)
         if self._fluid.carries_capacity:
             state.append(self._unknown(f"kappa_{label}", self._fluid.relative_capacity(solved)))
