@@ -358,35 +358,40 @@ def stiff_start_up():
     import libsbml
     import roadrunner
 
-    times, laws = np.linspace(0, 200, 201), ("k*{A}", "3e7*{B}^2", "1e4*{B}*{C}")
-    rates = [law.format(A="C_A", B="C_B", C="C_C") for law in laws]
-    model = netsim.load(
-        {
-            "parameters": {"k": 0.04},
-            "feeds": {"feed": {"flow": 1, "concentrations": {"A": 1}}},
-            "units": {"train": {"type": "tanks", "volume": 50, "n": 5}},
-            "streams": ["feed -> train -> outlet"],
-            "reactions": [{"equation": e, "rate": r} for e, r in zip(("A -> B", "B -> C", "B -> A"), rates)],
-        }
-    )
-    document = libsbml.SBMLDocument(3, 1)
-    sbml = document.createModel()
-    for name, value in {
-        "k": 0.04,
-        "A0": 1,
-        "B0": 0,
-        "C0": 0,
-        **{f"{j}{i}": 0 for i in range(1, 6) for j in "ABC"},
-    }.items():
-        parameter = sbml.createParameter()
-        parameter.setId(name), parameter.setValue(value), parameter.setConstant(False)
-    for i in range(1, 6):
-        one, two, three = (law.format(A=f"A{i}", B=f"B{i}", C=f"C{i}") for law in laws)
-        for j, formed in zip("ABC", (f"{three} - {one}", f"{one} - {two} - {three}", two)):
-            rule = sbml.createRateRule()
-            rule.setVariable(f"{j}{i}")
-            rule.setMath(libsbml.parseL3Formula(f"({j}{i - 1} - {j}{i})/10 + {formed}"))
-    runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+    times = np.linspace(0, 200, 201)
+
+    def laws(f):
+        """With the factor written into a law, neither side can use what it has compiled."""
+        return f"{f!r}*k*{{A}}", "3e7*{B}^2", "1e4*{B}*{C}"
+
+    def built_by_us(f):
+        rates = [law.format(A="C_A", B="C_B", C="C_C") for law in laws(f)]
+        equations = "A -> B", "B -> C", "B -> A"
+        return netsim.load(
+            {
+                "parameters": {"k": 0.04},
+                "feeds": {"feed": {"flow": 1, "concentrations": {"A": 1}}},
+                "units": {"train": {"type": "tanks", "volume": 50, "n": 5}},
+                "streams": ["feed -> train -> outlet"],
+                "reactions": [{"equation": e, "rate": r} for e, r in zip(equations, rates)],
+            }
+        )
+
+    def built_by_them(f):
+        document = libsbml.SBMLDocument(3, 1)
+        sbml = document.createModel()
+        for name, value in ({f"{j}{i}": 0 for i in range(6) for j in "ABC"} | {"k": 0.04, "A0": 1}).items():
+            parameter = sbml.createParameter()
+            parameter.setId(name), parameter.setValue(value), parameter.setConstant(False)
+        for i in range(1, 6):
+            one, two, three = (law.format(A=f"A{i}", B=f"B{i}", C=f"C{i}") for law in laws(f))
+            for j, formed in zip("ABC", (f"{three} - {one}", f"{one} - {two} - {three}", two)):
+                rule = sbml.createRateRule()
+                rule.setVariable(f"{j}{i}")
+                rule.setMath(libsbml.parseL3Formula(f"({j}{i - 1} - {j}{i})/10 + {formed}"))
+        return roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+
+    model, runner = built_by_us(1.0), built_by_them(1.0)
 
     def theirs(f):
         runner.reset()
@@ -409,6 +414,13 @@ def stiff_start_up():
         "stiff kinetics starting up in five tanks; libRoadRunner",
         lambda f: model.with_parameters(k=0.04 * f).transient(times)["C_A"],
         theirs,
+        exact,
+        21,
+    )
+    race(
+        "the same, with building; libRoadRunner",
+        lambda f: built_by_us(f).transient(times)["C_A"],
+        lambda f: built_by_them(f).simulate(0, 200, 201, ["A5"])[:, 0],
         exact,
         21,
     )

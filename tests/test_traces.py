@@ -130,3 +130,11 @@ def test_rounding_is_no_seed():
     reactions = law("40*C_A*C_B", "A + B -> 2 B") + law("C_A", "A -> 2 C")
     found = chain(unit("tanks", n=3), reactions=reactions, fluid={"phase": "gas"}).transient([30])
     assert found["C_B"][0] == 0
+
+
+def test_a_trace_that_elements_lose_is_warned_of():
+    tank = unit("cstr", initial={"concentrations": {"X": 5}})
+    feed = {"flow": {"steps": [[0, 1.5], [50, 0.1]]}, "concentrations": {"S": 10}}
+    model = chain(tank, unit("dispersion", 0.1, peclet=2), reactions=MONOD, feeds={"feed": feed})
+    assert "not reliable" in " ".join(model.transient([100]).warnings)
+    assert not model.transient([10]).warnings

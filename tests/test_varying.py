@@ -476,7 +476,9 @@ def test_the_written_system_follows_a_coefficients_sign():
             scope = {"Y": share, "max": max, "min": min, **dict(zip(names, values))}
             return [eval(text.replace("^", "**"), scope) for text in texts]
 
-        root = optimize.least_squares(lambda x: evaluated(system["equations"], x), [0.6, -0.5], xtol=1e-14).x
+        root = optimize.least_squares(
+            lambda x: evaluated(system["equations"], x), list(system["unknowns"].values()), xtol=1e-14
+        ).x
         return evaluated([system["results"][name] for name in ("C_A", "C_B")], root)
 
     # With no B in the feed, a reaction that uses it stands.

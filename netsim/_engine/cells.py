@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +11,9 @@ from .._base.elimination import is_tangled
 from .._base.lazy import nx
 from .._base.traced import Leaf, Traced, as_array, record, samples_of, typical_array
 from .compiling import call_on_rows
-from .dynamics import Timing, compile_dynamics
+from .dynamics import LEAST_HELD, Timing, compile_dynamics
 from .integrators import Accuracy, Method
+from .request import Request
 from .residual import Places, matrix_places
 from .system import Stage
 from .tabulating import Tolerance
@@ -37,30 +36,6 @@ _FAINTEST_SIGNAL = 1e-14
 _FAINTEST_TRACE = 1e-130
 
 
-class Request(NamedTuple):
-    """How a system is to be followed.
-
-    `floors` are the errors that never matter, by entry. `vessels` has each one's volume at the start, and
-    its rough size. Holdups that `expand` count as fed, and a gas that `swells` also pushes out its surplus.
-    `sensitive` are the places of the constants by which derivatives are wanted. The `absent` entries stay
-    zero. Where it `is_timed`, a parcel's failure has a time that means something to the user.
-    """
-
-    tolerance: float
-    floors: Array
-    vessels: Mapping[str, tuple[float, float]] = {}
-    expands: bool = False
-    swells: bool = False
-    sensitive: tuple[int, ...] = ()
-    absent: Sequence[int] = ()
-    is_timed: bool = False
-
-    @property
-    def for_signals(self) -> float:
-        """A signal is kept less finely than it is stepped, so that its errors are not followed."""
-        return max(min(50 * self.tolerance, 2e-6), 5 * self.tolerance)
-
-
 class Cells:
     """`observed` are the nodes whose states are wanted, and `readings` the other things that it tells.
 
@@ -69,62 +44,64 @@ class Cells:
 
     def __init__(self, stage: Stage, request: Request, observed: Array) -> None:
         system = stage.system
-        nodes = stage.nodes
         self.stage = stage
         self.request = request
         self._copies = 1 + len(request.sensitive)
-        is_moving = system.holdup[nodes] != 0
+        is_moving = system.holdup[stage.nodes] != 0
         junctions = self._junctions(~is_moving)
         is_algebraic = ~is_moving
         for group in junctions:
             is_algebraic[group] = False
-        is_unknown = np.ones((len(nodes), system.width), dtype=bool)
-        is_unknown[:, -1] = ~system.is_held[nodes]
-        is_unknown[:, list(request.absent)] = False
-        self._unknowns = [np.flatnonzero(is_unknown & kind[:, None]) for kind in (is_moving, is_algebraic)]
-        # LU takes the unknowns in order, and would fill in behind a cell that feeds many.
-        is_hub = np.bincount(stage.sources, minlength=len(nodes)) > _MANY_LINKS
-        if is_hub.any():
-            self._unknowns = [
-                own[np.argsort(is_hub[own // system.width], kind="stable")] for own in self._unknowns
-            ]
-        self._vessels = [
-            node
-            for node in system.mesh.vessels
-            if stage.is_own(node) and system.owners[node] in request.vessels
-        ]
+        self._unknowns = self._places_in(is_moving), self._places_in(is_algebraic)
+        vessels = [node for node in system.mesh.vessels if stage.is_own(node)]
+        self._vessels = [node for node in vessels if system.owners[node] in request.vessels]
+        self._sizes = np.array([request.vessels[system.owners[node]][1] for node in self._vessels])
 
-        numbers = self._numbers(is_moving)
-        traced = [value for part in numbers.values() if part.dtype == object for value in part]
-        recipe, numbers["recipe"] = record([value for value in traced if isinstance(value, Traced)])
-        vector = np.concatenate(list(numbers.values()))
-        places = [place for place, value in enumerate(vector) if isinstance(value, Traced)] if traced else []
-        vector[places] = 0.0
-        self.numbers = vector.astype(float)
+        parts = self._numbers(is_moving)
+        vector = np.concatenate(list(parts.values()))
+        traced = []
+        if vector.dtype == object:
+            traced = [place for place, value in enumerate(vector) if isinstance(value, Traced)]
+        recipe, parts["recipe"] = record(vector[traced].tolist())
+        vector[traced] = 0.0
+        self.numbers = np.append(vector.astype(float), parts["recipe"])
         self.columns = [int(leaf.which) for leaf in recipe.leaves if leaf.kind == "scheduled"]
         self.readings = [Leaf("volume", system.owners[node]) for node in self._vessels]
         if request.swells:
             self.readings += [Leaf("surplus", name) for name in system.mesh.inlets]
-        self._timing = Timing(
-            stage.layout._replace(numbers=tuple((name, len(part)) for name, part in numbers.items())),
-            Places.of(np.flatnonzero(is_algebraic)),
-            tuple(map(Places.of, junctions)),
-            (Places.of(self._unknowns[0]), Places.of(self._unknowns[1])),
-            Places.of(stage.rows[self._vessels]),
-            recipe._replace(leaves=tuple(map(self._placed, recipe.leaves))),
-            Places.of(places),
-            len(self.columns),
-            request.expands or request.swells,
-            request.swells,
-            Places.of(stage.rows[observed]),
-            tuple(map(self._placed, self.readings)),
-            request.sensitive,
+
+        timing = Timing(
+            layout=stage.layout._replace(numbers=tuple((name, len(part)) for name, part in parts.items())),
+            algebraic=Places.of(np.flatnonzero(is_algebraic)),
+            junctions=tuple(map(Places.of, junctions)),
+            unknowns=(Places.of(self._unknowns[0]), Places.of(self._unknowns[1])),
+            vessels=Places.of(stage.rows[self._vessels]),
+            recipe=recipe._replace(leaves=tuple(map(self._placed, recipe.leaves))),
+            traced=Places.of(traced),
+            scheduled=len(self.columns),
+            expands=request.expands or request.swells,
+            swells=request.swells,
+            observed=Places.of(stage.rows[observed]),
+            readings=tuple(map(self._placed, self.readings)),
+            sensitive=request.sensitive,
         )
-        self.equations, self._observe = compile_dynamics(self._timing)
+        self.equations, self._observe = compile_dynamics(timing)
         self.floors = self._floors()
-        growing = np.zeros((len(nodes), system.width))
+        growing = np.zeros((len(stage.nodes), system.width))
         growing[:, system.chemistry.laws.growing] = not self._is_signed
-        self.growing = self.unknowns(growing, 0.0, 0.0, 0.0) > 0
+        self.growing = self._vector(growing) > 0
+
+    def _places_in(self, is_wanted: Array) -> Array:
+        """The places in [cell, entry] of these cells' unknowns."""
+        stage = self.stage
+        system = stage.system
+        is_unknown = np.repeat(is_wanted[:, None], system.width, axis=1)
+        is_unknown[system.is_held[stage.nodes], -1] = False
+        is_unknown[:, list(self.request.absent)] = False
+        places = np.flatnonzero(is_unknown)
+        # LU takes the unknowns in order, and would fill in behind a cell that feeds many.
+        is_hub = np.bincount(stage.sources, minlength=len(stage.nodes)) > _MANY_LINKS
+        return places[np.argsort(is_hub[places // system.width], kind="stable")]
 
     @cached_property
     def _is_signed(self) -> bool:
@@ -172,11 +149,9 @@ class Cells:
             )
         numbers["holdup"] = system.cells["holdup"][stage.nodes]
         numbers["rises"] = as_array([system.mesh.vessels[node] for node in self._vessels])
-        numbers["vessel sizes"] = np.array(
-            [request.vessels[system.owners[node]][1] for node in self._vessels]
-        )
-        numbers["faint flows"] = (
-            _FAINT * stage.inflow[stage.rows[self._vessels]] + 1e-300 if self._vessels else np.zeros(0)
+        numbers["vessel sizes"] = self._sizes
+        numbers["faint flows"] = np.array(
+            [_FAINT * stage.inflow[stage.rows[node]] + 1e-300 for node in self._vessels]
         )
         if request.swells:
             carries = np.zeros(len(system.flows))
@@ -192,8 +167,12 @@ class Cells:
         node = self.stage.system.mesh.outlets.get(str(leaf.which))
         return leaf._replace(which=-1 if node is None else int(self.stage.rows[node]))
 
-    def unknowns(
-        self, states: Array, amounts: Array | float, surplus: Array | float, derivatives: Array | float
+    def _vector(
+        self,
+        states: Array,
+        amounts: Array | float = 0.0,
+        surplus: Array | float = 0.0,
+        derivatives: Array | float = 0.0,
     ) -> Array:
         """The vector of unknowns, from states by [cell, entry], each vessel's amount, and so on."""
         others = (
@@ -213,17 +192,18 @@ class Cells:
         volumes = np.array([self.request.vessels[system.owners[node]][0] for node in self._vessels])
         if self._vessels and self.request.swells:
             volumes = volumes / system.chemistry.expansion(system.start[self._vessels])
-        return self.unknowns(system.start[self.stage.nodes], volumes, 0.0, 0.0)
+        return self._vector(system.start[self.stage.nodes], volumes)
 
     def _floors(self) -> Array:
         system = self.stage.system
         request = self.request
-        sizes = np.array([request.vessels[system.owners[node]][1] for node in self._vessels])
         flow = 0.0
         if request.swells:
             flow = abs(typical_array(system.mesh.streams[2])).max(initial=0.0) or 1.0
         floors = np.broadcast_to(request.floors, (len(self.stage.nodes), system.width))
-        return self.unknowns(floors, 1e-3 * _FAINT * sizes, request.tolerance * flow, _ROUGH * system.scale)
+        return self._vector(
+            floors, 1e-3 * LEAST_HELD * self._sizes, request.tolerance * flow, _ROUGH * system.scale
+        )
 
     def accuracy(self, unknowns: Array, traces: Array | None = None) -> Accuracy:
         """A species that grows on itself is followed in relative terms once it is there, for an error in
@@ -233,7 +213,7 @@ class Cells:
             return Accuracy(self.request.tolerance, self.floors)
         floors = self.floors
         if traces is not None:
-            floors = floors * self.unknowns(np.tile(traces, (len(self.stage.nodes), 1)), 1.0, 1.0, traces)
+            floors = floors * self._vector(np.tile(traces, (len(self.stage.nodes), 1)), 1.0, 1.0, traces)
         return Accuracy(self.request.tolerance, floors, self.growing & (unknowns > 0))
 
     def traces(self, unknowns: Array, inputs: Array) -> Array:
@@ -297,7 +277,7 @@ class Cells:
     def owner_of(self, unknown: int) -> str:
         system = self.stage.system
         cells = np.broadcast_to(self.stage.nodes[:, None], (len(self.stage.nodes), system.width))
-        nodes = self.unknowns(
+        nodes = self._vector(
             cells,
             np.array(self._vessels),
             np.resize(self.stage.nodes, self.request.swells * len(cells)),

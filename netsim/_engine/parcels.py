@@ -10,10 +10,11 @@ from .._balances.mesh import Cell, Mesh, Resolution
 from .._base.arrays import Array
 from .._base.errors import SolveError
 from .._base.traced import Operand
-from .cells import Cells, Request
+from .cells import Cells
 from .chemistry import Chemistry
 from .compiling import call_on_rows
 from .integrators import Accuracy, Course, Method, integrate
+from .request import Request
 from .stepper import INNER_STOP, Followed, Stalled, Stepper, series_over, terms_for
 from .system import Stage, System
 from .waveform import Waveform

@@ -153,7 +153,7 @@ class Residual:
         if "wall" in numbers:
             temperature = self.fluid.temperature(ca.horzsplit(cells))
             heat = wall_heat(numbers["conductance"], numbers["coolant"], temperature)
-            through_wall = ca.horzcat(through_wall[:, :-1], heat)
+            through_wall = ca.horzcat(through_wall[:, :-1], ca.if_else(numbers["conductance"], heat, 0.0))
             total += numbers["wall"] * through_wall
         for number, (source, fields, places) in enumerate(layout.remainders):
             u = symbols()

@@ -17,9 +17,10 @@ from .._base.arrays import Array
 from .._base.errors import SolveError
 from .._base.figures import amount
 from .._base.traced import Leaf, samples_of
-from .cells import Cells, Request
+from .cells import Cells
 from .dynamics import DRY
 from .parcels import Parcel
+from .request import Request
 from .stepper import Followed, Stalled, Stepper
 from .system import Stage, System
 from .tabulating import Tolerance
@@ -87,7 +88,7 @@ class Simulation:
         self.system = system
         self._timetable = timetable
         self._end = end
-        self._request = request
+        self.request = request
         self.sampled = sampled
         self._copies = 1 + len(request.sensitive)
         mesh = system.mesh
@@ -110,7 +111,7 @@ class Simulation:
         return np.append(state, np.zeros((self._copies - 1) * len(state)))
 
     def _transit(self, tube: Tube) -> Transit:
-        request = self._request
+        request = self.request
         tolerance = max(_PARCEL_SHARE * request.tolerance, _STREAMLINE_PARCELS * bool(tube.tail))
         request = request._replace(tolerance=tolerance, is_timed=True, absent=())
         parcel = Parcel(self.system.chemistry, tube.parcel, tube.dilution, request)
@@ -138,7 +139,7 @@ class Simulation:
             signals = nodes[is_followed[nodes]]
             columns = np.flatnonzero((stage_of[self.sampled] == number) & is_cell[self.sampled])
             observed = np.append(signals, self.sampled[columns])
-            cells = Cells(Stage(system, nodes), self._request, observed) if len(nodes) else None
+            cells = Cells(Stage(system, nodes), self.request, observed) if len(nodes) else None
             groups.append(_Group(cells, tubes, looped, signals, columns))
         return groups
 
@@ -210,7 +211,7 @@ class Simulation:
         width = self._copies * self.system.width
         followed = None
         if len(nodes):
-            tolerance = cells.signal_tolerance(self._request.for_signals, len(nodes))
+            tolerance = cells.signal_tolerance(self.request.for_signals, len(nodes))
             followed = Followed(len(nodes) * width, tolerance)
         observed, signal = stepper.advance(span, inputs, times, followed, report)
         for place, node in enumerate(nodes.tolist()):
@@ -222,7 +223,7 @@ class Simulation:
         self.waves[node] = Waveform.joined([self.waves[node], signal]) if node in self.waves else signal
 
     def _of_a_tube(self, tube: Tube) -> Tolerance:
-        relative = self._request.for_signals
+        relative = self.request.for_signals
         if tube.tail:
             relative = max(relative, _STREAMLINES_THAT_RUN_OUT if self.system.is_abrupt else _STREAMLINES)
         return self.transits[tube.outlet].parcel.cells.signal_tolerance(relative, 1)
@@ -241,7 +242,7 @@ class Simulation:
         mesh = self.system.mesh
         for name, held in amounts.items():
             can_fall = samples_of(mesh.vessels[mesh.outlets[name]]).min() < 0
-            if can_fall and held < 100 * DRY * self._request.vessels[name][1]:
+            if can_fall and held < 100 * DRY * self.request.vessels[name][1]:
                 advice = "Draw less from it, start it fuller, or ask for a shorter time."
                 return SolveError(f"{name} runs dry at t = {time}. {advice}")
         return SolveError(

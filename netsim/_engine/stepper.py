@@ -20,7 +20,9 @@ from .integrators import Course, Method, integrate
 from .tabulating import Tolerance, coarsened, tabulate
 from .waveform import SAME_TIME, TERMS, Waveform, stops_between
 
+# One call of the integrator takes no more, so that memory stays small and progress shows.
 _MOST_PIECES = 256
+_MOST_OUTPUTS = 250
 # With more unknowns, stepping costs far more than its outputs do.
 _FEW_UNKNOWNS = 100
 # An input jumps if it changes at an edge by so many times a signal's tolerance, and this share of its peak.
@@ -79,7 +81,7 @@ class Stepper:
         rows = []
         signals = []
         first = 0
-        for stops in self._with_looks(self._windows(*span)):
+        for stops in self._with_looks(self._windows(*span, times)):
             last = len(times) if stops[-1] == span[1] else int(nudged.searchsorted(stops[-1]))
             own = np.clip(times[first:last], stops[0], stops[-1])
             first = last
@@ -100,17 +102,18 @@ class Stepper:
         self._inputs = inputs
         return self._cautiously(self.unknowns, np.array(span), times)
 
-    def _windows(self, start: float, end: float) -> list[Array]:
+    def _windows(self, start: float, end: float, times: Array) -> list[Array]:
         """For each call of the integrator, the ends of its pieces."""
         moving = [wave for wave in self._inputs if not wave.is_level]
-        stops = np.array([start, end])
-        is_restart = np.ones(2, dtype=bool)
-        if moving:
-            stops = stops_between(start, end, *(wave.edges_within(start, end) for wave in moving))
-            is_restart = np.arange(len(stops)) % _MOST_PIECES == 0
-            is_restart[-1] = True
-            if len(stops) > 2:
-                is_restart[1:-1] |= _is_abrupt(stops, moving, _JUMP * self.cells.request.for_signals)
+        edges = np.concatenate([(), *(wave.edges_within(start, end) for wave in moving)])
+        if not len(edges):
+            stops = stops_between(start, end, times[_MOST_OUTPUTS::_MOST_OUTPUTS])
+            return [np.array(ends) for ends in itertools.pairwise(stops)]
+        stops = stops_between(start, end, edges)
+        is_restart = np.arange(len(stops)) % _MOST_PIECES == 0
+        is_restart[-1] = True
+        if len(stops) > 2:
+            is_restart[1:-1] |= _is_abrupt(stops, moving, _JUMP * self.cells.request.for_signals)
         firsts = np.flatnonzero(is_restart).tolist()
         return [stops[first : last + 1] for first, last in itertools.pairwise(firsts)]
 

@@ -24,9 +24,12 @@ _PIECES = 100
 # An error may take a species this share of its peak below zero; at a front on polynomial elements, further.
 _UNDERSHOOT = 1e-3
 _FRONT_UNDERSHOOT = 0.3
-# A gas's flows are also checked at so many times, and may be out by this share of the largest.
-_FLOW_CHECKS = 101
+# What could go wrong between the times that are asked for is also checked at so many.
+_CHECKS = 101
+# A gas's flows may be out by this share of the largest.
 _FLOW_SLACK = 1e-4
+# A species that sinks under so many times its floor has lost its digits.
+_LOST = 1e3
 
 
 class History:
@@ -100,13 +103,17 @@ class History:
         plant = self.plant
         self._has_elements = bool(system.mesh.signed)
         simulation = plant.simulation(system)
-        checks = np.linspace(0, self._times.max(), _FLOW_CHECKS * plant.swells)
+        may_lose_a_trace = self._has_elements and bool(plant.chemistry.laws.growing)
+        checks = np.linspace(0, self._times.max(), _CHECKS * (plant.swells or may_lose_a_trace))
         times, places = np.unique(np.append(self._times, checks), return_inverse=True)
         states, readings = simulation.run(times, self._progress)
         course = Course(plant, simulation, times, states[0], {leaf: own[0] for leaf, own in readings.items()})
         _check_not_negative(course)
         if plant.swells:
             _check_flows(course)
+        if may_lose_a_trace:
+            notes = _lost_traces(course, simulation.request.floors)
+            self.warnings = list(dict.fromkeys([*self.warnings, *notes]))
         if np.array_equal(times, self._times):
             return course
         rows = places[: len(self._times)]
@@ -132,6 +139,20 @@ def _check_not_negative(course: Course) -> None:
             f"{course.system.owners[course.sampled[node]]} at {_when(course, row)}. "
             "If it grows back from next to nothing, give the feed a trace of it."
         )
+
+
+def _lost_traces(course: Course, floors: Array) -> list[str]:
+    """Beside elements, a species that grows on itself is not followed in relative terms."""
+    notes = []
+    for species in course.chemistry.laws.growing:
+        levels = course.states[..., species]
+        was_there = np.maximum.accumulate(levels) > max(_LOST**2 * floors[species], 1e-6 * levels.max())
+        if (was_there & (levels < _LOST * floors[species])).any():
+            notes.append(
+                f"{course.chemistry.species[species]} sinks below what a mesh of elements can follow. If it "
+                "should grow back from that trace, the results are not reliable. Use tanks in series."
+            )
+    return notes
 
 
 def _check_flows(course: Course) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._balances.mesh import Cell, Mesh, Resolution
 from .._base.traced import Leaf, Operand, Traced, samples_of, typical
-from .._engine.cells import Request
 from .._engine.chemistry import SAME_PRESSURE, Chemistry
 from .._engine.mixture import Mixture
 from .._engine.parcels import Parcel
+from .._engine.request import Request
 from .._engine.simulation import Simulation, short_delays, tubes_in_loops
 from .._engine.solver import by_moles
 from .._engine.system import System

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, Place, SolveError
-from .._engine.cells import Cells, Request
+from .._engine.cells import Cells
 from .._engine.chemistry import Chemistry
 from .._engine.newton import solve_stage
+from .._engine.request import Request
 from .._engine.solver import COARSE, Solution, distance, solve_from, starting
 from .._engine.stability import is_stable
 from .._engine.steady_stage import SteadyStage

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from .._balances.mesh import Cell, Mesh, Resolution
-from .._engine.cells import Request
 from .._engine.chemistry import Chemistry
+from .._engine.request import Request
 from .._engine.simulation import Simulation, short_delays
 from .._engine.system import System
 from .._engine.timetable import Timetable
