@@ -19,7 +19,7 @@ import numpy as np
 from scipy import integrate, optimize
 
 FOLDER = Path(tempfile.mkdtemp())
-PATIENCE = 120
+PATIENCE = 60
 
 
 def unit(kind, volume, **fields):

@@ -132,9 +132,13 @@ def test_rounding_is_no_seed():
     assert found["C_B"][0] == 0
 
 
-def test_a_trace_that_elements_lose_is_warned_of():
-    tank = unit("cstr", initial={"concentrations": {"X": 5}})
-    feed = {"flow": {"steps": [[0, 1.5], [50, 0.1]]}, "concentrations": {"S": 10}}
-    model = chain(tank, unit("dispersion", 0.1, peclet=2), reactions=MONOD, feeds={"feed": feed})
-    assert "not reliable" in " ".join(model.transient([100]).warnings)
-    assert not model.transient([10]).warnings
+@pytest.mark.parametrize(
+    "tube", [unit("dispersion", 0.1, peclet=2), unit("pfr", 0.01)], ids=["dispersion", "delay"]
+)
+def test_a_trace_that_elements_would_lose_grows_back_on_time(tube):
+    """The cells in the tank lose 60 logs to the flood, and then gain 0.4 in each unit of time."""
+    tank = unit("cstr", initial={"concentrations": {"X": 1}})
+    feed = {"flow": {"steps": [[0, 1.5], [60, 0.1]]}, "concentrations": {"S": 10}}
+    reactions = law("0.5*C_X", "-> X", **{"in": "u0"})
+    model = chain(tank, tube, reactions=reactions, feeds={"feed": feed}, extra=loop(1, "u1"))
+    assert model.transient([210])["u0.C_X"] == pytest.approx(1, rel=1e-2)

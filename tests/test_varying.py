@@ -509,3 +509,10 @@ def test_a_laminar_tube_in_a_loop_follows_a_stepped_flow():
     spec = line(unit("laminar"), flow={"steps": [[0, 1], [1, 0.5]]}, rate="C_A^2")
     spec["units"]["loop"] = {"type": "recycle", "around": "u1", "ratio": 1}
     assert netsim.load(spec).transient([2, 5])["C_A"] == close((4 * by_cohorts(400) - by_cohorts(200)) / 3)
+
+
+def test_what_a_unit_holds_reacts_before_its_flow_begins():
+    model = netsim.load(
+        line(unit("pfr", initial={"concentrations": {"A": 1}}), flow={"steps": [[0, 0], [20, 1]]})
+    )
+    assert [model.transient(times)["u1.C_A"][0] for times in ([1], [1, 30])] == close([math.exp(-0.4)] * 2)

@@ -205,8 +205,8 @@ class Cells:
             floors, 1e-3 * LEAST_HELD * self._sizes, request.tolerance * flow, _ROUGH * system.scale
         )
 
-    def accuracy(self, unknowns: Array, traces: Array | None = None) -> Accuracy:
-        """A species that grows on itself is followed in relative terms once it is there, for an error in
+    def accuracy(self, deep: Array, traces: Array | None = None) -> Accuracy:
+        """A species that grows on itself is followed in relative terms where it is `deep`, for an error in
         what is left of a biomass grows back with it. Elsewhere its floor is lowered to its `traces`.
         """
         if not self.growing.any():
@@ -214,7 +214,7 @@ class Cells:
         floors = self.floors
         if traces is not None:
             floors = floors * self._vector(np.tile(traces, (len(self.stage.nodes), 1)), 1.0, 1.0, traces)
-        return Accuracy(self.request.tolerance, floors, self.growing & (unknowns > 0))
+        return Accuracy(self.request.tolerance, floors, self.growing & deep)
 
     def traces(self, unknowns: Array, inputs: Array) -> Array:
         """By entry: the share of its scale that a growing species has at most, here or in the inputs."""
@@ -262,7 +262,8 @@ class Cells:
         if pieces >= _MANY_PIECES and count <= _MANY_LINKS and not self.growing.any():
             # Each kink costs BDF its history. But only BDF keeps a trace.
             return [Method.ROSENBROCK]
-        return [Method.ADAMS, Method.BDF] if outputs * pieces <= _FEW_OUTPUTS else [Method.BDF]
+        is_brief = outputs * pieces <= _FEW_OUTPUTS and count <= _MANY_LINKS
+        return [Method.ADAMS, Method.BDF] if is_brief else [Method.BDF]
 
     def observe(self, unknowns: Array, inputs: Array) -> Array:
         """For each row: the states of the observed nodes and then the readings, each with its derivatives."""

@@ -18,6 +18,8 @@ from .steady_stage import SteadyStage
 _CONVERGED, _STALLED = 1e-11, 2e-8
 # Each try has a first step in pseudo-time, in units of a cell's own space time, and a number of steps.
 _PATIENT = ((math.inf, 70), (1.0, 400), (1e-3, 1500))
+# An iterative solve need only gain so much, for the next step of Newton's method mends the rest.
+_INEXACT = 1e-3
 _HASTY = ((math.inf, 40),)
 
 
@@ -134,7 +136,7 @@ class _LinearSolver:
         operator = sparse_linalg.LinearOperator(
             self._matrix.shape, lambda x: self._matrix @ precondition(x), dtype=float
         )
-        found, failed = sparse_linalg.gmres(operator, right, rtol=1e-5, restart=restart, maxiter=1)
+        found, failed = sparse_linalg.gmres(operator, right, rtol=_INEXACT, restart=restart, maxiter=1)
         return None if failed else precondition(found)
 
 

@@ -23,6 +23,7 @@ from .waveform import Waveform
 STEADY_TOLERANCE = 2e-12
 # Batches have one of these sizes, each of which is compiled apart.
 _BATCHES = (1, 8, 32, 256)
+_MOST_FOR_LARGE_BATCHES = 16
 
 
 class _Stay(NamedTuple):
@@ -153,6 +154,8 @@ class Parcel:
     def _stepped(self, unknowns: Array, stay: _Stay, accuracy: Accuracy | None, effort: int = 0) -> Array:
         """By [output, parcel, unknown]. In large batches unless they are stiff, and at last one by one."""
         attempts = [(Method.ADAMS, _BATCHES[-1]), (Method.BDF, _BATCHES[2]), (Method.BDF, 1)]
+        if unknowns.shape[1] > _MOST_FOR_LARGE_BATCHES:
+            attempts = [(Method.ADAMS, _BATCHES[2]), (Method.BDF, _BATCHES[1]), (Method.BDF, 1)]
         if self.chemistry.laws.guarded:
             # Each parcel that runs out makes all the others in its batch take small steps.
             attempts = [(Method.ADAMS, _BATCHES[2]), (Method.BDF, 1)]
@@ -186,6 +189,6 @@ class Parcel:
         cuts = stay.lows[rows] + np.outer(bounds, durations)
         series = np.array([series_over(self.inputs, low, high, terms) for low, high in zip(cuts, cuts[1:])])
         course, places = Course.through(durations, stay.grid, bounds, series)
-        accuracy = accuracy or self.cells.accuracy(unknowns[rows])
+        accuracy = accuracy or self.cells.accuracy(unknowns[rows] > 0)
         found = integrate(self.cells.equations, method, unknowns[rows], course, self.cells.numbers, accuracy)
         return found[places, :count]

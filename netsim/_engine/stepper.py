@@ -66,6 +66,8 @@ class Stepper:
         self.unknowns = unknowns
         self._inputs: Sequence[Waveform] = ()
         self._traces: Array | None = None
+        # Where a growing species has arrived. The rounding ahead of its front does not count.
+        self._has_arrived = unknowns > 0
 
     def advance(
         self,
@@ -124,12 +126,15 @@ class Stepper:
                 if self._is_spreading:
                     series = series_over(self._inputs, part[:-1], part[1:], terms_for(self._inputs))
                     self._traces = self.cells.traces(self.unknowns, abs(series).sum(axis=1).max(axis=0))
+                    self._has_arrived |= (
+                        self.unknowns > self.cells.accuracy(self._has_arrived, self._traces).floors
+                    )
                 yield part
                 self._traces = None
 
     @property
     def _is_spreading(self) -> bool:
-        return bool((self.cells.growing & (self.unknowns <= 0)).any())
+        return bool((self.cells.growing & ~self._has_arrived).any())
 
     def _following(self, stops: Array, times: Array, followed: Followed) -> tuple[Array, Waveform]:
         """The unknowns at the times and at the end, and the signal."""
@@ -181,7 +186,7 @@ class Stepper:
         series = series_over(self._inputs, stops[:-1], stops[1:], terms)[:, None]
         shares = (times - stops[0]) / duration
         course, places = Course.through(np.array([duration]), shares, (stops - stops[0]) / duration, series)
-        accuracy = self.cells.accuracy(start, self._traces)
+        accuracy = self.cells.accuracy(self._has_arrived & (start > 0), self._traces)
         found = integrate(self.cells.equations, method, start[None], course, self.cells.numbers, accuracy)[
             :, 0
         ]

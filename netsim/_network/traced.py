@@ -21,7 +21,7 @@ from .topology import Edge
 _ROUNDING = 1e-13
 # A separator that sends less than this share of the flow one way is idle.
 _IDLE = 1e-8
-# The sample of what swelling adds, as a share. It opens every stream that could carry some.
+# The sample of a flow that may never be there, as a share. It opens every stream that could carry some.
 _SLIGHT = 1e-6
 
 
@@ -34,6 +34,11 @@ class TracedNetwork(Network):
     def __init__(self, start: Network, varying: Varying, samples: Array, swells: bool) -> None:
         self._start = start
         self._swells = swells
+        samples = samples.copy()
+        for column, (_, field) in enumerate(varying.fields):
+            # What a unit holds reacts all the same, if its flow begins only after the last time.
+            if field.kind == "flow" and not samples[:, column].any():
+                samples[:, column] = _SLIGHT * (start.flow or 1.0)
         leaves = [Traced(column, Leaf("scheduled", number)) for number, column in enumerate(samples.T)]
         self._traced: dict[int, Operand] = {
             id(value): leaf for (value, _), leaf in zip(varying.fields, leaves)

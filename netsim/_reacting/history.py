@@ -28,8 +28,9 @@ _FRONT_UNDERSHOOT = 0.3
 _CHECKS = 101
 # A gas's flows may be out by this share of the largest.
 _FLOW_SLACK = 1e-4
-# A species that sinks under so many times its floor has lost its digits.
-_LOST = 1e3
+# A species that had this share of its peak, and sinks under so many times its floor, has lost its digits.
+_PRESENT = 0.3
+_LOST = 30
 
 
 class History:
@@ -52,7 +53,8 @@ class History:
         except SolveError:
             if not self._has_elements:
                 raise
-            # Polynomial elements converge fast, but may fail where a species runs out. Plain cells never do.
+            # Polynomial elements converge fast, but may fail where a species runs out, and lose a trace.
+            # Plain cells do neither.
             self.course = self._refined(Resolution(points=1, level=1))
 
     def _refined(self, resolution: Resolution) -> Course:
@@ -112,8 +114,7 @@ class History:
         if plant.swells:
             _check_flows(course)
         if may_lose_a_trace:
-            notes = _lost_traces(course, simulation.request.floors)
-            self.warnings = list(dict.fromkeys([*self.warnings, *notes]))
+            _check_no_trace_is_lost(course, simulation.request.floors)
         if np.array_equal(times, self._times):
             return course
         rows = places[: len(self._times)]
@@ -141,18 +142,15 @@ def _check_not_negative(course: Course) -> None:
         )
 
 
-def _lost_traces(course: Course, floors: Array) -> list[str]:
+def _check_no_trace_is_lost(course: Course, floors: Array) -> None:
     """Beside elements, a species that grows on itself is not followed in relative terms."""
-    notes = []
     for species in course.chemistry.laws.growing:
         levels = course.states[..., species]
-        was_there = np.maximum.accumulate(levels) > max(_LOST**2 * floors[species], 1e-6 * levels.max())
-        if (was_there & (levels < _LOST * floors[species])).any():
-            notes.append(
-                f"{course.chemistry.species[species]} sinks below what a mesh of elements can follow. If it "
-                "should grow back from that trace, the results are not reliable. Use tanks in series."
-            )
-    return notes
+        was_there = np.maximum.accumulate(levels) > _PRESENT * levels.max(axis=0)
+        is_lost = was_there & (abs(levels) < _LOST * floors[species])
+        # A ripple passes zero too, but does not stay there.
+        if (is_lost[1:] & is_lost[:-1] & (levels.max(axis=0) > _LOST**2 * floors[species])).any():
+            raise SolveError(f"{course.chemistry.species[species]} sinks below what elements can follow.")
 
 
 def _check_flows(course: Course) -> None:
