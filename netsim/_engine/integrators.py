@@ -41,7 +41,7 @@ class Equations(NamedTuple):
 
 
 class Method(Enum):
-    """Each has a plugin, the length that its clock gives to a call, and its most steps between outputs.
+    """Each has a plugin, the `span` that its clock gives to a call, and its most steps between outputs.
 
     CVODES takes times closer than 1e-9 for one, so its clock runs long.
     """
@@ -51,6 +51,11 @@ class Method(Enum):
     BDF = "cvodes", 1e24, 50_000
     IDAS = "idas", 1e24, 50_000
     ROSENBROCK = "rosenbrock", 1.0, 20_000
+
+    def __init__(self, plugin: str, span: float, most_steps: int) -> None:
+        self.plugin = plugin
+        self.span = span
+        self.most_steps = most_steps
 
 
 class Accuracy(NamedTuple):
@@ -65,7 +70,7 @@ class Accuracy(NamedTuple):
     base: Array | float = 0.0
 
 
-class Course(NamedTuple):
+class Schedule(NamedTuple):
     """What a batch of members go through, each in its own of the `durations`.
 
     `grid` has the outputs, as rising shares of that. `pieces` gives for each output the piece that ends
@@ -80,32 +85,31 @@ class Course(NamedTuple):
     series: Array
 
     @classmethod
-    def through(cls, durations: Array, shares: Array, bounds: Array, series: Array) -> tuple[Course, Array]:
+    def through(cls, durations: Array, shares: Array, bounds: Array, series: Array) -> tuple[Schedule, Array]:
         """With outputs at these shares, in any order. Also gives their places among the outputs."""
         # To 13 digits, so that windows that are alike share an integrator.
         mantissas, exponents = np.frexp(shares)
         shares = np.ldexp(np.round(mantissas * 2.0**42), exponents - 42)
         grid = np.unique(np.append(shares, bounds[1:]))
-        return cls(durations, grid, bounds[1:-1].searchsorted(grid), bounds, series), grid.searchsorted(
-            shares
-        )
+        pieces = bounds[1:-1].searchsorted(grid)
+        return cls(durations, grid, pieces, bounds, series), grid.searchsorted(shares)
 
 
 def integrate(
-    equations: Equations, method: Method, start: Array, course: Course, numbers: Array, accuracy: Accuracy
+    equations: Equations, method: Method, start: Array, schedule: Schedule, numbers: Array, accuracy: Accuracy
 ) -> Array:
     """The unknowns by [output, member, unknown]. They are NaN from where the method fails."""
     if method is Method.IDAS:
         # Its own search for consistent algebraic unknowns fails beside very fast cells.
-        instant = course._replace(
+        instant = schedule._replace(
             grid=np.array([100 * _INSTANT]),
-            pieces=course.pieces[:1],
-            bounds=course.bounds[:2],
-            series=course.series[:1],
+            pieces=schedule.pieces[:1],
+            bounds=schedule.bounds[:2],
+            series=schedule.series[:1],
         )
         start = integrate(equations, Method.ROSENBROCK, start, instant, numbers, accuracy)[0]
-    members, terms = course.series.shape[1:3]
-    span = method.value[1]
+    members, terms = schedule.series.shape[1:3]
+    span = method.span
     is_deep = accuracy.deep is not None and method is not Method.ROSENBROCK
     # The integrators have one floor for all unknowns. So each is scaled to its own, and where some are
     # deep, the others are lifted to where the relative tolerance is their floor.
@@ -116,13 +120,13 @@ def integrate(
     if is_deep:
         lift += ~np.asarray(accuracy.deep)
     scaled = (start - base) / unit + lift
-    parameters = np.concatenate([course.durations / span, scaling.ravel(), numbers])
-    bounds = span * course.bounds
-    controls = np.column_stack([bounds[:-1], bounds[1:], course.series.reshape(len(course.series), -1)])
-    groups = np.bincount(course.pieces).tobytes() if method is Method.ROSENBROCK else b""
+    parameters = np.concatenate([schedule.durations / span, scaling.ravel(), numbers])
+    bounds = span * schedule.bounds
+    controls = np.column_stack([bounds[:-1], bounds[1:], schedule.series.reshape(len(schedule.series), -1)])
+    groups = np.bincount(schedule.pieces).tobytes() if method is Method.ROSENBROCK else b""
     integrator = _integrator(
         _Setup(equations, members, terms, method, accuracy.tolerance, is_deep),
-        (span * course.grid).tobytes(),
+        (span * schedule.grid).tobytes(),
         groups,
     )
     count = equations.differential
@@ -131,9 +135,9 @@ def integrate(
         np.append(scaled[:, :count], 0.0),
         scaled[:, count:],
         parameters,
-        controls if groups else controls[course.pieces],
+        controls if groups else controls[schedule.pieces],
     )
-    outputs = len(course.grid)
+    outputs = len(schedule.grid)
     if found is None:
         return np.full((outputs, *start.shape), np.nan)
     moving = found[0].reshape(outputs, -1)
@@ -142,7 +146,7 @@ def integrate(
         unknowns = np.concatenate([unknowns, found[1].reshape(outputs, members, -1)], axis=2)
     unknowns = base + unit * (unknowns - lift) if is_deep else base + unit * unknowns
     # An integrator may report success with its time frozen, which the last unknown shows.
-    unknowns[~(abs(moving[:, -1] - course.grid) < 1e-6)] = np.nan
+    unknowns[~(abs(moving[:, -1] - schedule.grid) < 1e-6)] = np.nan
     return np.asarray(unknowns)
 
 
@@ -174,7 +178,7 @@ def _integrator(setup: _Setup, grid: bytes, groups: bytes) -> Function:
     options = _options(setup, len(times)) | {"cache": derivatives}
     if groups:
         options["control_group_size"] = np.frombuffer(groups, dtype=np.intp).tolist()
-    integrator = ca.integrator("stepper", setup.method.value[0], system, 0.0, times.tolist(), options)
+    integrator = ca.integrator("stepper", setup.method.plugin, system, 0.0, times.tolist(), options)
     if not derivatives:
         derivatives |= {name: integrator.get_function(name) for name in integrator.get_function()}
     return integrator
@@ -182,11 +186,10 @@ def _integrator(setup: _Setup, grid: bytes, groups: bytes) -> Function:
 
 def _options(setup: _Setup, outputs: int) -> dict[str, object]:
     method = setup.method
-    most_steps = method.value[2]
     options: dict[str, object] = {
         "reltol": setup.tolerance,
         "abstol": setup.tolerance * (_DEEPEST if setup.is_deep else 1.0),
-        "max_num_steps": most_steps,
+        "max_num_steps": method.most_steps,
         "show_eval_warnings": False,
     }
     if method is Method.ROSENBROCK:
@@ -200,14 +203,14 @@ def _options(setup: _Setup, outputs: int) -> dict[str, object]:
     options["disable_internal_warnings"] = True
     if method is Method.IDAS:
         # Its first step is so short that it needs no slopes to start from.
-        return options | {"linear_solver": "csparse", "calc_ic": False, "step0": _INSTANT * method.value[1]}
+        return options | {"linear_solver": "csparse", "calc_ic": False, "step0": _INSTANT * method.span}
     if method is Method.BDF:
         # LU on the diagonal keeps the digits of a trace beside larger unknowns.
         if setup.is_deep or setup.equations.differential > _MOST_FOR_QR:
             return options | {"linear_solver": "csparse"}
         return options | {"linear_solver": "qr", "linear_solver_options": {"eps": 1e-200}}
     # These two serve only where the equations are not stiff, and must find that out soon.
-    options["max_num_steps"] = 100 + most_steps // outputs
+    options["max_num_steps"] = 100 + method.most_steps // outputs
     if method is Method.ADAMS:
         return options | {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional"}
     return options | {"newton_scheme": "gmres", "use_preconditioner": False, "linear_solver": "csparse"}
@@ -225,7 +228,7 @@ def _scaled_system(setup: _Setup) -> tuple[dict[str, Matrix], dict[str, Function
     )
     arguments = [clock, x, z, duration, scaling, numbers, bounds, series]
     rates, constraints = inlined(member, arguments) if count == 1 else member.map(count).call(arguments)
-    span = setup.method.value[1]
+    span = setup.method.span
     elapsed = symbolic.sym("elapsed")
     inputs = {
         "t": clock,

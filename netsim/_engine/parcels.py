@@ -13,7 +13,7 @@ from .._base.traced import Operand
 from .cells import Cells
 from .chemistry import Chemistry
 from .compiling import call_on_rows
-from .integrators import Accuracy, Course, Method, integrate
+from .integrators import Accuracy, Schedule, Method, integrate
 from .request import Request
 from .stepper import INNER_STOP, Followed, Stalled, Stepper, series_over, terms_for
 from .system import Stage, System
@@ -117,7 +117,7 @@ class Parcel:
 
     def _failure(self, time: float) -> SolveError:
         if self._request.is_timed:
-            return Stalled(time, np.zeros(0), self.name)
+            return Stalled.at(time, np.zeros(0), self.name)
         return SolveError(
             f"the balances of {self.name} could not be integrated. "
             "Check that the rates stay finite, also where a concentration is zero."
@@ -132,9 +132,8 @@ class Parcel:
         reached = np.array(entered, dtype=float)
         while len(rows := np.flatnonzero(reached < times)):
             ends = np.minimum(times[rows], edges[edges.searchsorted(reached[rows], "right")])
-            unknowns[rows] = self._stepped(unknowns[rows], _Stay(reached[rows], ends, np.ones(1)), accuracy)[
-                0
-            ]
+            stay = _Stay(reached[rows], ends, np.ones(1))
+            unknowns[rows] = self._stepped(unknowns[rows], stay, accuracy)[0]
             reached[rows] = ends
         return self.cells.observe(unknowns, self._input_rows(times))
 
@@ -188,7 +187,9 @@ class Parcel:
         durations = (stay.highs - stay.lows)[rows]
         cuts = stay.lows[rows] + np.outer(bounds, durations)
         series = np.array([series_over(self.inputs, low, high, terms) for low, high in zip(cuts, cuts[1:])])
-        course, places = Course.through(durations, stay.grid, bounds, series)
+        schedule, places = Schedule.through(durations, stay.grid, bounds, series)
         accuracy = accuracy or self.cells.accuracy(unknowns[rows] > 0)
-        found = integrate(self.cells.equations, method, unknowns[rows], course, self.cells.numbers, accuracy)
+        found = integrate(
+            self.cells.equations, method, unknowns[rows], schedule, self.cells.numbers, accuracy
+        )
         return found[places, :count]

@@ -16,7 +16,7 @@ from .._base.arrays import Array
 from .._base.errors import SolveError
 from .cells import Cells
 from .compiling import call
-from .integrators import Course, Method, integrate
+from .integrators import Schedule, Method, integrate
 from .tabulating import Tolerance, coarsened, tabulate
 from .waveform import SAME_TIME, TERMS, Waveform, stops_between
 
@@ -44,11 +44,17 @@ INNER_STOP = 0.382
 class Stalled(SolveError):
     """No method gets past this `time`. The cells of `unit` are then the ones that change fastest."""
 
-    def __init__(self, time: float, unknowns: Array, unit: str) -> None:
-        super().__init__(f"the balances of {unit} could not be followed past t = {time:.6g}.")
-        self.time = time
-        self.unknowns = unknowns
-        self.unit = unit
+    time: float
+    unknowns: Array
+    unit: str
+
+    @classmethod
+    def at(cls, time: float, unknowns: Array, unit: str) -> Stalled:
+        stalled = cls(f"the balances of {unit} could not be followed past t = {time:.6g}.")
+        stalled.time = time
+        stalled.unknowns = unknowns
+        stalled.unit = unit
+        return stalled
 
 
 class Followed(NamedTuple):
@@ -185,12 +191,12 @@ class Stepper:
         duration = stops[-1] - stops[0]
         series = series_over(self._inputs, stops[:-1], stops[1:], terms)[:, None]
         shares = (times - stops[0]) / duration
-        course, places = Course.through(np.array([duration]), shares, (stops - stops[0]) / duration, series)
+        schedule, places = Schedule.through(
+            np.array([duration]), shares, (stops - stops[0]) / duration, series
+        )
         accuracy = self.cells.accuracy(self._has_arrived & (start > 0), self._traces)
-        found = integrate(self.cells.equations, method, start[None], course, self.cells.numbers, accuracy)[
-            :, 0
-        ]
-        return found[places]
+        found = integrate(self.cells.equations, method, start[None], schedule, self.cells.numbers, accuracy)
+        return found[places, 0]
 
     def _cautiously(self, unknowns: Array, stops: Array, times: Array) -> Array:
         """Close in on the place where the method fails, and go on from there if a new start gets past it."""
@@ -213,7 +219,7 @@ class Stepper:
             reach = end if passed == _MARKS else marks[passed + 1]
             if reach - reached < _LOCATED * reached + 1e-30 * end:
                 break
-        raise Stalled(float(reached), unknowns, self._fastest(float(reached), unknowns))
+        raise Stalled.at(float(reached), unknowns, self._fastest(float(reached), unknowns))
 
     def _fastest(self, time: float, unknowns: Array) -> str:
         cells = self.cells

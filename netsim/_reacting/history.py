@@ -138,7 +138,7 @@ def _check_not_negative(course: Course) -> None:
         raise SolveError(
             f"{species[entry]} could not be followed: it is below zero in "
             f"{course.system.owners[course.sampled[node]]} at {_when(course, row)}. "
-            "If it grows back from next to nothing, give the feed a trace of it."
+            "Check that every rate that uses it up falls to zero with it."
         )
 
 
