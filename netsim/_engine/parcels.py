@@ -13,7 +13,7 @@ from .._base.traced import Operand
 from .cells import Cells
 from .chemistry import Chemistry
 from .compiling import call_on_rows
-from .integrators import Accuracy, Schedule, Method, integrate
+from .integrators import Accuracy, Method, Schedule, integrate
 from .request import Request
 from .stepper import INNER_STOP, Followed, Stalled, Stepper, series_over, terms_for
 from .system import Stage, System

@@ -16,7 +16,7 @@ from .._base.arrays import Array
 from .._base.errors import SolveError
 from .cells import Cells
 from .compiling import call
-from .integrators import Schedule, Method, integrate
+from .integrators import Method, Schedule, integrate
 from .tabulating import Tolerance, coarsened, tabulate
 from .waveform import SAME_TIME, TERMS, Waveform, stops_between
 
@@ -196,7 +196,7 @@ class Stepper:
         )
         accuracy = self.cells.accuracy(self._has_arrived & (start > 0), self._traces)
         found = integrate(self.cells.equations, method, start[None], schedule, self.cells.numbers, accuracy)
-        return found[places, 0]
+        return np.asarray(found[places, 0])
 
     def _cautiously(self, unknowns: Array, stops: Array, times: Array) -> Array:
         """Close in on the place where the method fails, and go on from there if a new start gets past it."""
