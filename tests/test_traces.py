@@ -101,6 +101,19 @@ def test_a_fast_oscillation_is_seen_behind_many_slow_modes(growth, is_stable):
     assert _block_is_stable(matrix, np.ones(3 * count), 1.0) == is_stable
 
 
+@pytest.mark.parametrize("growth", [0.3, 1e-3, -1e-3])
+def test_a_weak_oscillation_is_seen_in_a_long_loop(growth):
+    from scipy import sparse
+
+    from netsim._engine.stability import _block_is_stable
+
+    # A ring of like cells. Its least damped modes are growth ± i, and many others lie close by.
+    count = 700
+    ring = sparse.eye(count, k=-1) + sparse.eye(count, k=count - 1) - sparse.eye(count)
+    matrix = sparse.kron(5 * ring, np.eye(2)) + sparse.kron(sparse.eye(count), [[growth, 1], [-1, growth]])
+    assert _block_is_stable(matrix.tocsr(), np.ones(2 * count), 1.0) == (growth < 0)
+
+
 def test_a_front_of_growth_in_a_tube_against_differences():
     """Central differences, whose error in the logarithm of the front falls with the square of their step."""
     peclet, rate, times = 100, 15, [0.55, 0.62]

@@ -21,6 +21,13 @@ _NEUTRAL = 1e-9
 _DENSE = 1200
 _DELAY_POINTS = 10
 _MOST_APART = 2000
+# From one frequency to the next: the radians that a pivot turns by, and their root sum of squares.
+_MOST_TURN = 0.15
+_MOST_ALONG_A_PATH = 0.5
+# Frequencies are no closer than this share.
+_CLOSEST = 1e-12
+# At so many times the fastest rate, every pivot has come to an axis.
+_ABOVE_ALL_MODES = 100
 
 
 def is_stable(system: System, state: Array) -> bool:
@@ -60,14 +67,14 @@ def _blocks(matrix: csr_matrix) -> list[Array]:
 def _block_is_stable(matrix: csr_matrix, mass: Array, slowest: float) -> bool:
     if not mass.any():
         return True
+    # Its determinant vanishes at each mode's rate, less what counts as neutral.
+    shifted = sparse.diags(_NEUTRAL * slowest * mass) - matrix
     if (matrix - sparse.diags(matrix.diagonal())).min() >= 0:
-        return _has_positive_pivots(sparse.diags(_NEUTRAL * slowest * mass) - matrix)
+        # Where each unknown only adds to the others, this is the exact test: it makes an M-matrix.
+        return bool((_pivots(shifted) > 0).all())
     if len(mass) <= _DENSE:
         return _has_no_growing_mode(matrix, mass, slowest)
-    fastest = float((abs(matrix.diagonal())[mass > 0] / mass[mass > 0]).max())
-    lowest = slowest / len(mass)
-    count = 2 + int(np.log10(max(fastest / lowest, 1)))
-    return not any(_grows_near(matrix, mass, rate) for rate in np.geomspace(lowest, fastest, min(count, 12)))
+    return _quarter_turns(shifted, mass, slowest) == np.count_nonzero(mass)
 
 
 def _has_no_growing_mode(matrix: Array | csr_matrix, mass: Array, slowest: float) -> bool:
@@ -78,32 +85,58 @@ def _has_no_growing_mode(matrix: Array | csr_matrix, mass: Array, slowest: float
     return bool(np.linalg.eigvals(reduced / mass[moving, None]).real.max() < _NEUTRAL * slowest)
 
 
-def _has_positive_pivots(matrix: csr_matrix) -> bool:
-    """Where each unknown only adds to the others, that is the exact test: it makes this an M-matrix."""
+def _pivots(matrix: csr_matrix) -> Array:
+    """On the diagonal, in an order that depends only on the pattern. Zeros if the matrix is singular."""
     try:
         factors = sparse_linalg.splu(
             matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
     except RuntimeError:
-        return False
-    return bool((factors.U.diagonal() > 0).all())
+        return np.zeros(matrix.shape[0])
+    return np.asarray(factors.U.diagonal())
 
 
-def _grows_near(matrix: csr_matrix, mass: Array, rate: float) -> bool:
-    """Cayley's transform takes the growing modes out of the unit circle, most of all those of this size."""
-    factors = sparse_linalg.splu((matrix - sparse.diags(rate * mass)).tocsc())
-    cayley = sparse_linalg.LinearOperator(
-        matrix.shape, lambda x: x + 2 * rate * factors.solve(mass * x), dtype=float
-    )
-    start = np.random.default_rng(0).normal(size=len(mass))
-    try:
-        modes = sparse_linalg.eigs(
-            cayley, 2, v0=start, ncv=40, maxiter=8, tol=1e-9, return_eigenvectors=False
-        )
-    except sparse_linalg.ArpackNoConvergence as unfinished:
-        # The decaying modes crowd along the circle, and only one that stands out is found soon.
-        modes = unfinished.eigenvalues
-    return bool((abs(modes) > 1 + 1e-6).any())
+def _quarter_turns(matrix: csr_matrix, mass: Array, slowest: float) -> int:
+    """Of det(matrix + i w mass) as w rises from zero. Each mode adds one if it decays, and else takes one.
+
+    The determinant turns far too fast to follow. Its factors, the pivots, turn only a little each.
+    """
+    from scipy.sparse.csgraph import shortest_path
+
+    distances = shortest_path(matrix != 0, unweighted=True, indices=0)
+    longest_path = 1 + int(distances[np.isfinite(distances)].max())
+    moving = mass > 0
+    fastest = float(((abs(matrix) @ np.ones(len(mass)))[moving] / mass[moving]).max())
+    highest = _ABOVE_ALL_MODES * fastest
+    lowest = min(slowest, fastest) / len(mass)
+    frequencies = np.geomspace(highest, lowest, 2 + int(np.log10(highest / lowest))).tolist()
+
+    def pivots_at(frequency: float) -> Array:
+        return _pivots(matrix + sparse.diags(1j * frequency * mass))
+
+    reached = 0.0
+    pivots = pivots_at(reached)
+    if not pivots.all():
+        return 0
+    phases = np.zeros(len(mass))
+    ahead: list[tuple[float, Array]] = []
+    while ahead or frequencies:
+        if not ahead:
+            ahead.append((frequencies[-1], pivots_at(frequencies.pop())))
+        frequency, following = ahead[-1]
+        turns = np.angle(following / pivots)
+        # The gain of a long loop has a narrow peak, which must not fall between two frequencies.
+        largest = np.sort(abs(turns))[-longest_path:]
+        if not (largest[-1] <= _MOST_TURN and np.linalg.norm(largest) <= _MOST_ALONG_A_PATH):
+            if frequency - reached <= _CLOSEST * frequency:
+                # A mode does not decay, or a loop's gain is so vast that only rounding is left.
+                return 0
+            middle = np.sqrt(reached * frequency) if reached else frequency / 10
+            ahead.append((middle, pivots_at(middle)))
+            continue
+        phases += turns
+        reached, pivots = ahead.pop()
+    return int(np.round(phases / (np.pi / 2)).sum())
 
 
 def _with_delays(stage: SteadyStage, state: Array, jacobian: Any, mass: Array) -> tuple[Any, Array]:
