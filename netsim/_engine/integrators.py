@@ -175,7 +175,7 @@ def _integrator(setup: _Setup, grid: bytes, groups: bytes) -> Function:
     """CasADi fixes the outputs when it builds one. The derivatives, which take long, are built only once."""
     times = np.frombuffer(grid)
     system, derivatives = _scaled_system(setup)
-    options = _options(setup, len(times)) | {"cache": derivatives}
+    options = _options(setup, times) | {"cache": derivatives}
     if groups:
         options["control_group_size"] = np.frombuffer(groups, dtype=np.intp).tolist()
     integrator = ca.integrator("stepper", setup.method.plugin, system, 0.0, times.tolist(), options)
@@ -184,7 +184,7 @@ def _integrator(setup: _Setup, grid: bytes, groups: bytes) -> Function:
     return integrator
 
 
-def _options(setup: _Setup, outputs: int) -> dict[str, object]:
+def _options(setup: _Setup, times: Array) -> dict[str, object]:
     method = setup.method
     options: dict[str, object] = {
         "reltol": setup.tolerance,
@@ -210,7 +210,8 @@ def _options(setup: _Setup, outputs: int) -> dict[str, object]:
             return options | {"linear_solver": "csparse"}
         return options | {"linear_solver": "qr", "linear_solver_options": {"eps": 1e-200}}
     # These two serve only where the equations are not stiff, and must find that out soon.
-    options["max_num_steps"] = 100 + method.most_steps // outputs
+    widest_gap = np.diff(times, prepend=0.0).max() / method.span
+    options["max_num_steps"] = 100 + int(method.most_steps * widest_gap)
     if method is Method.ADAMS:
         return options | {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional"}
     return options | {"newton_scheme": "gmres", "use_preconditioner": False, "linear_solver": "csparse"}
