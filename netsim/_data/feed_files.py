@@ -68,7 +68,7 @@ class FeedFiles:
             word = quote(column.placeholders[0].text.strip())
             warnings.append(
                 f"{table.file}: {column.label} has {word} in place of a "
-                f"number, at line {listing(lines, 5)}. A straight line bridges that."
+                f"number, at line {listing(lines, 5)}. The nearest readings bridge that."
             )
         gaps = np.diff(times[rows])
         if len(gaps) > _LONG_GAP and gaps.max() > _LONG_GAP * np.median(gaps[gaps >= 0]) > 0:
